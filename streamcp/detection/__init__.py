@@ -1,0 +1,1 @@
+"""Internal. From readings to events: windows, noise, significance and reconciliation."""

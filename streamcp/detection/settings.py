@@ -1,0 +1,85 @@
+"""What an operator may say about a stream."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from streamcp.events import Severity
+
+
+class Settings(BaseModel):
+    """Detector settings. Every one has a default that needs no tuning."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    window: int = Field(default=256, ge=32, le=16_384, description="Readings kept per stream.")
+    hop: int = Field(
+        default=16,
+        ge=1,
+        description="Readings between routine solves, at most half the window. "
+        "A likely change is solved at once, so this does not set the delay.",
+    )
+    penalty: Literal["exp", "log", "atan", "rational", "l1"] = Field(
+        default="exp", description="The penalty on jumps in the fit."
+    )
+    false_alarm_interval: float = Field(
+        default=1e6,
+        ge=100,
+        le=1e15,
+        description="Mean readings between false alerts on Gaussian noise.",
+    )
+    min_change: float = Field(
+        default=0, ge=0, description="Ignore smaller changes, in the sensor's units."
+    )
+    min_relative_change: float = Field(
+        default=0, ge=0, description="Ignore changes below this share of the old level (0.1 is 10%)."
+    )
+    min_duration: int = Field(
+        default=0,
+        ge=0,
+        description="Readings that a new level must last before it alerts, at most half the window.",
+    )
+    direction: Literal["both", "up", "down"] = Field(
+        default="both", description="Which way a change must go to alert."
+    )
+    noise: float | None = Field(
+        default=None,
+        gt=0,
+        description="Standard deviation of the noise, taken as uncorrelated. Learned when unset.",
+    )
+    transform: Literal["none", "rate"] = Field(
+        default="none",
+        description="`rate` watches a counter's increase per second (per reading without "
+        "timestamps) and allows for resets.",
+    )
+    reorder_tolerance: int = Field(
+        default=0,
+        ge=0,
+        le=64,
+        description="Readings held back to be sorted by time. Alerts are as many readings later.",
+    )
+    severity: Severity = Field(
+        default="warning", description="Severity of a change that reaches neither size below."
+    )
+    warning_change: float | None = Field(
+        default=None, ge=0, description="A change this large, in the sensor's units, is a `warning`."
+    )
+    critical_change: float | None = Field(
+        default=None, ge=0, description="A change this large, in the sensor's units, is `critical`."
+    )
+
+    @model_validator(mode="after")
+    def _fits_the_window(self) -> Self:
+        for name in ("hop", "min_duration"):
+            if 2 * getattr(self, name) > self.window:
+                raise ValueError(
+                    f"{name} is {getattr(self, name)}, more than half of window ({self.window}); "
+                    f"lower {name} or raise window"
+                )
+        return self
+
+    def severity_of(self, delta: float) -> Severity:
+        if self.critical_change is not None and abs(delta) >= self.critical_change:
+            return "critical"
+        reaches_warning = self.warning_change is not None and abs(delta) >= self.warning_change
+        return "warning" if reaches_warning and self.severity == "info" else self.severity

@@ -1,0 +1,46 @@
+"""Internal home of `streamcp.Event`."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+Kind = Literal["step", "drift"]
+Status = Literal["detected", "confirmed", "retracted"]
+Severity = Literal["info", "warning", "critical"]
+
+SCHEMA_VERSION = 1
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Event:
+    """One of the two reports of a change: `detected`, then `confirmed` or `retracted`.
+
+    Both have the same `id`, `kind`, `severity`, `detected_index` and `detected_time`. An index is
+    0-based and names the first reading of the new level. Times are RFC 3339 in UTC, or None for
+    readings that came without one.
+    """
+
+    schema_version: int = SCHEMA_VERSION
+    id: str
+    stream: str
+    labels: dict[str, str]
+    kind: Kind
+    status: Status
+    index: int
+    time: str | None
+    index_range: tuple[int, int]  # both ends included
+    detected_index: int
+    detected_time: str | None
+    before: float
+    after: float
+    delta: float
+    score: float
+    severity: Severity
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def to_json(self) -> str:
+        """One line of JSON, as published on Kafka."""
+        return json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False)

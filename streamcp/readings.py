@@ -1,0 +1,68 @@
+"""Internal. The columns that pass from a source, through a format, to detection.
+
+Times are whole microseconds since the Unix epoch, within the years 1 to 9999.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Labels = Mapping[str, str]
+
+SECOND = 1_000_000
+NO_TIME = -(2**63)
+EARLIEST_TIME = -62_135_596_800 * SECOND
+LATEST_TIME = 253_402_300_800 * SECOND - 1
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True, slots=True)
+class Records:
+    """Consecutive messages of one partition, still encoded."""
+
+    keys: Sequence[bytes | None]
+    values: Sequence[bytes | None]
+    offsets: Ints
+    times: Ints
+    # By position, for the records that have any.
+    headers: Mapping[int, Sequence[tuple[str, bytes | None]]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """Readings in arrival order. `names` and `labels` have an entry per distinct stream."""
+
+    names: Sequence[str]
+    labels: Sequence[Labels]
+    stream: Ints  # index into `names`
+    time: Ints  # NO_TIME where the source has none
+    value: Floats  # NaN where the reading is missing
+    record: Ints  # position of the message or row that held it; never decreases
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+
+class Reject(NamedTuple):
+    """A message that could not be used."""
+
+    record: int  # position in its batch
+    reason: str  # one of a small fixed set, fit for a metric label
+    detail: str  # for the person who has to fix the producer
+
+
+def rfc3339(time: int) -> str | None:
+    """Spell a time in UTC, with a fraction only where it has one."""
+    if time == NO_TIME:
+        return None
+    return (_EPOCH + timedelta(microseconds=time)).isoformat().replace("+00:00", "Z")
