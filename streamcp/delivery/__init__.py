@@ -1,0 +1,1 @@
+"""Internal. Sending events to Alertmanager and to webhooks. Knows nothing of Kafka."""

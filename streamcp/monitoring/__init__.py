@@ -1,0 +1,1 @@
+"""Internal. What a worker shows of itself: metrics, health and the console."""
