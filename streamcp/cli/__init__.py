@@ -1,0 +1,70 @@
+"""Internal. The `streamcp` command.
+
+Each subcommand is a module here with `add_arguments(parser)` and `run(args)`. Only the one that
+is asked for gets imported.
+"""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from streamcp.cli import logs
+from streamcp.errors import UserError
+from streamcp.text import printable
+
+COMMANDS = {
+    "demo": "Watch a simulated fleet, with no broker needed.",
+    "run": "Read sensor streams from Kafka and publish their changes.",
+    "detect": "Find the changes in a file.",
+    "simulate": "Send a simulated fleet with known changes to Kafka.",
+    "check": "Validate the configuration, and try it on a sample from the broker.",
+    "deliver": "Send published events to Alertmanager and webhooks.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        status = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except UserError as error:
+        print(f"streamcp: {printable(str(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would flush again on exit and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141  # what a shell reports for SIGPIPE
+    return status
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="streamcp",
+        description="Change-point alerts for fleets of sensor streams.",
+        epilog="Start with `streamcp demo`. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND")
+    chosen = next((word for word in argv if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            import_module(f"{__name__}.{name}").add_arguments(command)
+            logs.add_arguments(command)
+
+    args = parser.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        print("streamcp", version("streamcp"))
+        return 0
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    logs.configure(args.log_level)
+    return int(import_module(f"{__name__}.{args.command}").run(args))
