@@ -1,0 +1,1 @@
+"""Internal. Mean filtering by a convex program with a nonconvex penalty. Arrays in, arrays out."""
