@@ -1,0 +1,131 @@
+"""What all formats share: limits, tombstones, rejects, and gathering readings into columns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from streamcp.formats.documents import read_json
+from streamcp.formats.message import (
+    BadMessageError,
+    Message,
+    Reading,
+    RegistryUnavailableError,
+    Stream,
+)
+from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.times import parse_time
+from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, Ints, Readings, Records, Reject
+
+# Tags and base names are repeated in every name, so a small message could spell gigabytes.
+_NAME_BYTES_PER_MESSAGE_BYTE = 32
+_LONGEST_DETAIL = 300
+
+
+class Decoded(NamedTuple):
+    readings: Readings
+    rejects: list[Reject]
+
+
+class Decoder(ABC):
+    """A format. What a message gives depends on that message alone, never on its batch."""
+
+    def __init__(self, options: FormatOptions, limits: MessageLimits) -> None:
+        self.options = options
+        self.limits = limits
+
+    @abstractmethod
+    def parse(self, message: Message) -> Iterator[Reading]:
+        """Yield a message's readings. Raising `BadMessageError` takes them all back."""
+
+    def decode(self, records: Records) -> Decoded:
+        """Each message gives its readings or one reject; a tombstone gives neither.
+
+        Raises only `RegistryUnavailableError`, after which the same records can be tried again.
+        """
+        return self._decode_at(records, range(len(records)))
+
+    def _decode_at(self, records: Records, positions: Iterable[int]) -> Decoded:
+        streams: dict[Stream, int] = {}
+        indices, times, values, origins = [], [], [], []
+        rejects = []
+        timestamps = record_times(records).tolist()
+        for position in positions:
+            payload = records.values[position]
+            if payload is None:
+                continue
+            headers = records.headers.get(position, ())
+            message = Message(records.keys[position], payload, timestamps[position], headers)
+            try:
+                readings = self._parse_within_limits(message)
+            except BadMessageError as error:
+                rejects.append(Reject(position, error.reason, str(error)[:_LONGEST_DETAIL]))
+                continue
+            for stream, time, value in readings:
+                indices.append(streams.setdefault(stream, len(streams)))
+                times.append(time)
+                values.append(value)
+                origins.append(position)
+        numbers = np.array(values, np.float64)
+        numbers[np.isinf(numbers)] = np.nan
+        columns = Readings(
+            names=[stream.name for stream in streams],
+            labels=[dict(stream.labels) for stream in streams],
+            stream=np.array(indices, np.int64),
+            time=np.array(times, np.int64),
+            value=numbers,
+            record=np.array(origins, np.int64),
+        )
+        return Decoded(columns, rejects)
+
+    def _parse_within_limits(self, message: Message) -> list[Reading]:
+        most_bytes = self.limits.max_message_bytes
+        most_readings = self.limits.max_readings_per_message
+        if len(message.value) > most_bytes:
+            detail = f"{len(message.value)} bytes, over limits.max_message_bytes ({most_bytes})"
+            raise BadMessageError("too_large", detail)
+        readings: list[Reading] = []
+        room_for_names = _NAME_BYTES_PER_MESSAGE_BYTE * most_bytes
+        stream = None
+        try:
+            for reading in self.parse(message):
+                if len(readings) == most_readings:
+                    detail = f"more readings than limits.max_readings_per_message ({most_readings})"
+                    raise BadMessageError("too_many_readings", detail)
+                if reading[0] is not stream:
+                    stream = reading[0]
+                    room_for_names -= len(stream.name)
+                    if room_for_names < 0:
+                        raise BadMessageError("too_large", "its stream names are too long in all")
+                readings.append(reading)
+        except (BadMessageError, RegistryUnavailableError, MemoryError):
+            raise
+        except Exception as error:  # a fault of ours must not stop the partition for ever
+            raise BadMessageError("decoder_error", f"a bug in streamcp: {error!r}") from error
+        return readings
+
+    def time_of(self, field: object, message: Message) -> int:
+        """The time in a field, or the record's where the field is empty."""
+        if field is None or field == "":
+            return message.time
+        return parse_time(field, self.options.time_unit)
+
+
+class JsonDocumentDecoder(Decoder):
+    """A format whose messages are JSON of the type `shape`."""
+
+    shape: ClassVar[Any]
+
+    @abstractmethod
+    def parse_document(self, document: Any, message: Message) -> Iterator[Reading]: ...
+
+    def parse(self, message: Message) -> Iterator[Reading]:
+        document = read_json(message.value, self.shape, self.limits.max_nesting)
+        return self.parse_document(document, message)
+
+
+def record_times(records: Records) -> Ints:
+    """Producers may put any number in a record's timestamp."""
+    times = records.times
+    return np.where((times >= EARLIEST_TIME) & (times <= LATEST_TIME), times, NO_TIME)

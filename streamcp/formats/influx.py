@@ -1,0 +1,96 @@
+"""InfluxDB line protocol: `measurement,tag=a field=1.5,other=3i 1766000000000000000`."""
+
+import re
+from collections.abc import Iterator
+
+from streamcp.formats.decoder import Decoder
+from streamcp.formats.message import (
+    BadMessageError,
+    Message,
+    Reading,
+    Stream,
+    cached_if_short,
+    number_if_any,
+    quote,
+    sorted_labels,
+    tagged_name,
+)
+
+# As in InfluxDB's own parser, a backslash escapes a separator and is otherwise itself.
+# The repeats are possessive, which keeps matching linear.
+_MEASUREMENT = r"(?:[^ ,\\\n]++|\\[ ,]?+)++"
+_KEY = r"(?:[^ ,=\\\n]++|\\[ ,=]?+)++"
+_STRING = r'"(?:[^"\\]++|\\.)*+"'
+_DECIMAL = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:nan|inf(?:inity)?+))"
+_BOOLEAN = r"true|True|TRUE|t|T|false|False|FALSE|f|F"
+_VALUE = rf"(?>-?+\d++i|\d++u|{_DECIMAL}|{_STRING}|{_BOOLEAN})"
+
+_FLAGS = re.ASCII | re.DOTALL
+_BLANKS_AND_COMMENTS = re.compile(r"(?:\s++|#[^\n]*+)*+", _FLAGS)
+_LINE = re.compile(
+    rf"({_MEASUREMENT}(?:,{_KEY}={_MEASUREMENT})*+) ++"
+    rf"({_KEY}={_VALUE}(?:,{_KEY}={_VALUE})*+)"
+    r"(?: ++(-?+\d++))?+[ \t\r]*+(?:\n|\Z)",
+    _FLAGS,
+)
+_FIELD = re.compile(rf"({_KEY})=({_VALUE}),?", _FLAGS)
+_COMMA = re.compile(r"(?<!\\),")
+_EQUALS = re.compile(r"(?<!\\)=")
+
+
+class InfluxDecoder(Decoder):
+    def parse(self, message: Message) -> Iterator[Reading]:
+        for series, fields, timestamp in _lines(message.text()):
+            time = self.time_of(timestamp, message)
+            for key, text in _FIELD.findall(fields):
+                value = _number(text)
+                if value is not None:
+                    yield _stream(series, key), time, value
+
+
+def field_stream(measurement: str, field: str, tags: dict[str, object]) -> Stream:
+    """The same field is the same stream in line protocol and in Telegraf's JSON."""
+    name = tagged_name(f"{measurement}/{field}", sorted_labels(tags))
+    return Stream(name, sorted_labels({"measurement": measurement, "field": field} | tags))
+
+
+def _lines(text: str) -> Iterator[tuple[str, ...]]:
+    position = 0
+    while (position := _skip_blanks(text, position)) < len(text):
+        line = _LINE.match(text, position)
+        if line is None:
+            number = text.count("\n", 0, position) + 1
+            excerpt = quote(text[position:].partition("\n")[0])
+            detail = f"line {number} is not `measurement,tag=a field=1 time`: {excerpt}"
+            raise BadMessageError("malformed", detail)
+        yield line.groups("")
+        position = line.end()
+
+
+def _skip_blanks(text: str, position: int) -> int:
+    blanks = _BLANKS_AND_COMMENTS.match(text, position)
+    return blanks.end() if blanks else position
+
+
+def _number(text: str) -> float | None:
+    if text[0] == '"':
+        return number_if_any(text[1:-1])
+    if text[0] in "tTfF":
+        return None
+    return float(text.rstrip("iu"))
+
+
+@cached_if_short
+def _stream(series: str, field: str) -> Stream:
+    measurement, *pairs = _COMMA.split(series)
+    tags: dict[str, object] = {}
+    for pair in pairs:
+        key, value = map(_unescape, _EQUALS.split(pair, maxsplit=1))
+        if key in tags:
+            raise BadMessageError("malformed", f"the tag {quote(key)} is given twice")
+        tags[key] = value
+    return field_stream(_unescape(measurement), _unescape(field), tags)
+
+
+def _unescape(text: str) -> str:
+    return re.sub(r"\\([ ,=])", r"\1", text) if "\\" in text else text

@@ -1,0 +1,140 @@
+"""What a format is given, what it gives back, and how it refuses."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from typing import Literal, NamedTuple, get_args
+
+Reason = Literal[
+    "too_large",
+    "too_deep",
+    "too_many_readings",
+    "malformed",
+    "no_stream",
+    "bad_time",
+    "bad_value",
+    "unknown_schema",
+    "decoder_error",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+
+class BadMessageError(ValueError):
+    """This message can never be read. The text is for whoever has to fix its producer."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class RegistryUnavailableError(Exception):
+    """The Schema Registry gave no verdict. The messages are not at fault: try them again later."""
+
+
+class Message(NamedTuple):
+    key: bytes | None
+    value: bytes
+    time: int
+    headers: Sequence[tuple[str, bytes | None]]
+
+    def text(self) -> str:
+        try:
+            return self.value.decode().removeprefix("\N{BYTE ORDER MARK}")
+        except UnicodeDecodeError:
+            raise BadMessageError("malformed", f"not UTF-8 text: {quote(self.value)}") from None
+
+    def stream_from_key(self) -> str:
+        if not self.key:
+            raise BadMessageError("no_stream", "the message names no stream and has no key")
+        try:
+            return self.key.decode()
+        except UnicodeDecodeError:
+            detail = f"the key {quote(self.key)} should name the stream, but is not UTF-8 text"
+            raise BadMessageError("no_stream", detail) from None
+
+
+class Stream(NamedTuple):
+    name: str
+    labels: tuple[tuple[str, str], ...] = ()
+
+
+Reading = tuple[Stream, int, float]  # with its time and value
+
+
+def cached_if_short(build: Callable[[str, str], Stream]) -> Callable[[str, str], Stream]:
+    """Remember recent streams, in bounded memory however long their names get."""
+    cached = lru_cache(maxsize=16_384)(build)
+    return lambda first, second: (cached if len(first + second) <= 256 else build)(first, second)
+
+
+def sorted_labels(labels: Mapping[str, object]) -> tuple[tuple[str, str], ...]:
+    """Labels as text, in order. As in Prometheus and InfluxDB, an empty one is an absent one."""
+    pairs = ((key, as_text(value)) for key, value in labels.items())
+    return tuple(sorted(pair for pair in pairs if pair[1]))
+
+
+def tagged_name(name: str, tags: Iterable[tuple[str, str]]) -> str:
+    """Spell a series as Prometheus does, `name{a="1",b="2"}`, whatever the order of its tags."""
+    pairs = (
+        f"{key if key.isidentifier() else _in_quotes(key)}={_in_quotes(value)}"
+        for key, value in sorted(tags)
+    )
+    selector = ",".join(pairs)
+    return f"{name}{{{selector}}}" if selector else name
+
+
+def _in_quotes(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def as_text(value: object) -> str:
+    """A field that serves as a name or a label."""
+    if type(value) is str:
+        return value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, dict | list | bytes):
+        raise BadMessageError("malformed", f"a name or label must be text, not {quote(value)}")
+    return "" if value is None else str(value)
+
+
+def as_number(value: object) -> float | None:
+    """A number, also one in a string; NaN for null or an empty string; None for anything else."""
+    if type(value) is float:
+        return value
+    if isinstance(value, str):
+        try:
+            return None if "_" in value else float(value)
+        except ValueError:
+            return math.nan if value.strip() in ("", "null") else None
+    if type(value) is int or isinstance(value, Decimal):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    return math.nan if value is None else None
+
+
+def number_if_any(value: object) -> float | None:
+    """For a field that may as well be text: an empty string is then no sign of a reading."""
+    return None if value == "" else as_number(value)
+
+
+def parse_value(value: object) -> float:
+    """A field that has to be a reading."""
+    number = as_number(value)
+    if number is None:
+        raise BadMessageError("bad_value", f"the value {quote(value)} is not a number")
+    return number
+
+
+def quote(value: object) -> str:
+    """A short and printable excerpt of a producer's data."""
+    return _EXCERPT.repr(value)
+
+
+_EXCERPT = reprlib.Repr()
+_EXCERPT.maxlevel = 2
+_EXCERPT.maxstring = _EXCERPT.maxother = 80

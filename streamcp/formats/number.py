@@ -1,0 +1,14 @@
+"""A bare number as text. The key names the stream, and the record gives the time."""
+
+from collections.abc import Iterator
+
+from streamcp.formats.decoder import Decoder
+from streamcp.formats.message import Message, Reading, Stream, parse_value
+
+
+class NumberDecoder(Decoder):
+    def parse(self, message: Message) -> Iterator[Reading]:
+        text = message.text().strip()
+        is_json_string = len(text) > 1 and text[0] == text[-1] == '"'
+        value = parse_value(text[1:-1] if is_json_string else text)
+        yield Stream(message.stream_from_key()), message.time, value

@@ -1,0 +1,161 @@
+"""What an operator may say about the messages on a topic."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
+
+FormatName = Literal[
+    "native", "json", "number", "influx", "telegraf", "prometheus", "senml", "fhir", "avro"
+]
+TimeUnit = Literal["auto", "s", "ms", "us", "ns"]
+
+
+def split_path(path: str) -> tuple[str, ...]:
+    r"""The steps of `a.b[0].c` or `$.a.b.0.c`. A dot within a name is written `\.`."""
+    dotted = re.sub(r"\[([0-9]+|\*)\]", r".\1", path).removeprefix("$.").removeprefix(".")
+    return tuple(step.replace(r"\.", ".") for step in re.split(r"(?<!\\)\.", dotted))
+
+
+def _well_formed(path: str) -> str:
+    if not all(split_path(path)):
+        raise ValueError(f"{path!r} is not a path such as device.id or readings[0].value")
+    return path
+
+
+def _without_wildcard(path: str) -> str:
+    if "*" in split_path(path):
+        raise ValueError("* is allowed only in `values`; name a list of readings in `each`")
+    return path
+
+
+def _listed(paths: object) -> object:
+    return [paths] if isinstance(paths, str) else paths
+
+
+_Pattern = Annotated[str, AfterValidator(_well_formed)]
+_Path = Annotated[_Pattern, AfterValidator(_without_wildcard)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+
+class Paths(_Section):
+    """Where the parts of a reading are in a JSON or Avro message."""
+
+    each: _Path | None = Field(
+        default=None,
+        description="A list within the message. The other paths are looked up in each of its "
+        "items, and `stream`, `time` and `labels` then in the message around it.",
+    )
+    stream: Annotated[tuple[_Path, ...], BeforeValidator(_listed)] = Field(
+        default=(),
+        description="One or more fields that name the stream, joined by `/`. "
+        "The message key when unset.",
+    )
+    time: _Path | None = Field(
+        default=None, description="The reading's time. The record's timestamp when unset."
+    )
+    value: _Path | None = Field(default=None, description="The reading, if there is only one.")
+    values: Annotated[tuple[_Pattern, ...], BeforeValidator(_listed)] = Field(
+        default=(),
+        description="Several readings, each in a stream named `<stream>/<path>`. "
+        "A step `*` stands for every field at that place.",
+    )
+    labels: dict[str, _Path] = Field(
+        default_factory=dict, description="Label names, each with the field that holds its value."
+    )
+
+    @model_validator(mode="after")
+    def _names_the_readings(self) -> Self:
+        if (self.value is None) == (not self.values):
+            raise ValueError("set either `value` (one reading) or `values` (several)")
+        return self
+
+
+class Registry(_Section):
+    """A Schema Registry."""
+
+    url: str = Field(description="Its address, starting with `http://` or `https://`.")
+    username: str | None = Field(default=None, description="User for basic authentication.")
+    password: SecretStr | None = Field(default=None, description="That user's password.")
+    password_file: Path | None = Field(default=None, description="A file that holds the password.")
+    ca_file: Path | None = Field(
+        default=None, description="Certificates to trust instead of the system's, as PEM."
+    )
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_plain_address(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("put credentials in `username` and `password`, not in the address")
+        parts = urlsplit(url)
+        is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        if not is_web or not re.fullmatch(r"[!-~]+", url) or parts.query or parts.fragment:
+            raise ValueError("expected an address such as https://registry.example.com:8081")
+        return url.rstrip("/")
+
+    @model_validator(mode="after")
+    def _has_whole_credentials(self) -> Self:
+        passwords = (self.password is not None) + (self.password_file is not None)
+        if passwords != (self.username is not None):
+            raise ValueError("set `username` together with one of `password` and `password_file`")
+        return self
+
+
+class FormatOptions(_Section):
+    """How the messages on a topic are encoded."""
+
+    format: FormatName = Field(default="native", description="How messages are encoded.")
+    time_unit: TimeUnit = Field(
+        default="auto",
+        description="The unit of times given as numbers. `auto` goes by their size, "
+        "which is right for any time from 1974 to 5000.",
+    )
+    paths: Paths | None = Field(
+        default=None, description="Where the parts of a reading are. For `json` and `avro`."
+    )
+    registry: Registry | None = Field(default=None, description="The Schema Registry, for `avro`.")
+
+    @model_validator(mode="after")
+    def _suits_the_format(self) -> Self:
+        if self.format == "json" and self.paths is None:
+            raise ValueError(
+                "format json needs `paths`, such as {stream: device.id, time: ts, value: temp}; "
+                "messages with the fields stream, timestamp and value are format native"
+            )
+        if self.format == "avro" and self.registry is None:
+            raise ValueError("format avro needs `registry`, with the Schema Registry's `url`")
+        if self.paths and self.format not in ("json", "avro"):
+            raise ValueError(f"`paths` is for the formats json and avro, not {self.format}")
+        if self.registry and self.format != "avro":
+            raise ValueError(f"`registry` is for format avro, not {self.format}")
+        if self.time_unit != "auto" and self.format in ("number", "senml", "fhir"):
+            raise ValueError(f"format {self.format} defines its own times; remove `time_unit`")
+        return self
+
+
+class MessageLimits(_Section):
+    """A message beyond any of these is refused whole."""
+
+    max_message_bytes: int = Field(
+        default=1_048_576, ge=1, description="Size of a message's value, once decompressed."
+    )
+    max_nesting: int = Field(
+        default=64, ge=4, le=128, description="Depth of lists and objects within a message."
+    )
+    max_readings_per_message: int = Field(
+        default=100_000, ge=1, description="Readings in one message."
+    )
