@@ -1,12 +1,165 @@
-"""The `delivery` section: who is told of events."""
+"""The `delivery` section: who is told of events. Its URLs and headers count as secrets."""
 
-from pydantic import BaseModel, ConfigDict, Field
+import base64
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from streamcp.config.base import Duration, Section, Strings
+from streamcp.events import Kind, Severity, Status
+from streamcp.text import quoted
 
 
-class DeliveryConfig(BaseModel):
-    """Receivers of events."""
+def checked_url(url: SecretStr) -> SecretStr:
+    text = url.get_secret_value()
+    try:
+        parts = urlsplit(text)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not re.fullmatch(r"[!-~]+", text):
+        raise ValueError(
+            "should be a URL such as https://host:port/path, "
+            "with spaces and letters beyond ASCII percent-encoded"
+        )
+    return url
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
-    alertmanagers: dict[str, str] = Field(default={}, description="Alertmanager clusters by name.")
-    webhooks: dict[str, str] = Field(default={}, description="Webhooks by name.")
+def signing_key(secret: str) -> bytes:
+    """Decode a Standard Webhooks secret."""
+    encoded = secret.removeprefix("whsec_").rstrip("=")
+    try:
+        key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+    except ValueError:
+        key = b""
+    if not key:
+        raise ValueError(
+            "should be whsec_ and then base64; make one with "
+            "`echo whsec_$(openssl rand -base64 32)`"
+        )
+    return key
+
+
+def _checked_secret(secret: SecretStr) -> SecretStr:
+    signing_key(secret.get_secret_value())
+    return secret
+
+
+def _checked_headers(headers: dict[str, SecretStr]) -> dict[str, SecretStr]:
+    for name, value in headers.items():
+        if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
+            raise ValueError("a header's name may hold only letters, digits, '-', '_' and '.'")
+        if not re.fullmatch(r"[ -~]*", value.get_secret_value().strip()):
+            raise ValueError(f"the value of {name} should be one line of ASCII")
+    return headers
+
+
+def _split(value: Any) -> Any:
+    return re.split(r",\s*(?=https?://)", value) if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+Url = Annotated[SecretStr, AfterValidator(checked_url)]
+
+
+class EventFilter(Section):
+    """The events that a receiver gets: those that fit every key."""
+
+    status: Annotated[tuple[Status, ...], BeforeValidator(_listed)] = Field(
+        default=get_args(Status), min_length=1, description="Statuses to send."
+    )
+    kind: Annotated[tuple[Kind, ...], BeforeValidator(_listed)] = Field(
+        default=get_args(Kind), min_length=1, description="Kinds to send."
+    )
+    severity: Annotated[tuple[Severity, ...], BeforeValidator(_listed)] = Field(
+        default=get_args(Severity), min_length=1, description="Severities to send."
+    )
+    labels: dict[str, Strings] = Field(
+        default={}, description="Labels that the stream must have, each with one or more patterns."
+    )
+
+
+class ReceiverConfig(Section):
+    """What every receiver takes."""
+
+    match: EventFilter = Field(default=EventFilter(), description="The events that it gets.")
+    headers: Annotated[dict[str, SecretStr], AfterValidator(_checked_headers)] = Field(
+        default={}, description="Extra request headers, such as `Authorization`."
+    )
+    ca_file: Path | None = Field(
+        default=None, description="Certificates to trust in place of the system's."
+    )
+    timeout: Duration = Field(default=15, gt=0, le=30, description="Wait for an answer.")
+    give_up_after: Duration = Field(
+        default=3600,
+        description="Park an event that has had answers such as 401, 404 or 500 for this long. "
+        "A receiver that is down or busy is retried without end.",
+    )
+
+
+class AlertmanagerConfig(ReceiverConfig):
+    """One Alertmanager, or one cluster of them."""
+
+    urls: Annotated[tuple[Url, ...], BeforeValidator(_split)] = Field(
+        min_length=1, description="The base URL of every member, never of a load balancer."
+    )
+    hold: Duration = Field(
+        default=900,
+        ge=1,
+        le=365 * 86_400,
+        description="How long a change's alert fires. Keep it well above Alertmanager's "
+        "`group_wait` and `group_interval`, and below its `repeat_interval`.",
+    )
+
+
+class WebhookConfig(ReceiverConfig):
+    """An HTTP endpoint that gets a POST per event."""
+
+    url: Url | None = Field(default=None, description="Where to post.")
+    url_file: Path | None = Field(default=None, description="A file that holds `url`.")
+    secret: Annotated[SecretStr, AfterValidator(_checked_secret)] | None = Field(
+        default=None, description="Standard Webhooks secret, `whsec_...`. Unsigned without one."
+    )
+    secret_file: Path | None = Field(default=None, description="A file that holds `secret`.")
+    body: Literal["event", "text"] = Field(
+        default="event", description='The event\'s JSON, or `{"text": "one line"}` for chat tools.'
+    )
+
+    @model_validator(mode="after")
+    def _has_a_url(self) -> Self:
+        if self.url is None and self.url_file is None:
+            raise ValueError("set url or url_file")
+        return self
+
+
+class DeliveryConfig(Section):
+    """Receivers of events. Each reads the events topic in a consumer group of its own."""
+
+    alertmanagers: dict[str, AlertmanagerConfig] = Field(
+        default={}, description="Alertmanager clusters, by a name of your choice."
+    )
+    webhooks: dict[str, WebhookConfig] = Field(
+        default={}, description="Webhooks, by a name of your choice."
+    )
+    backfill: Duration = Field(
+        default=900, description="A new receiver starts with the events of this long ago."
+    )
+
+    @model_validator(mode="after")
+    def _names_are_usable(self) -> Self:
+        for name in self.receivers:
+            if not re.fullmatch(r"[\w-]{1,64}", name, re.ASCII):
+                raise ValueError(f"{quoted(name)} should be 1 to 64 letters, digits, '-' and '_'")
+        if shared := self.alertmanagers.keys() & self.webhooks.keys():
+            raise ValueError(f"{quoted(min(shared))} names two receivers; rename one")
+        return self
+
+    @property
+    def receivers(self) -> dict[str, AlertmanagerConfig | WebhookConfig]:
+        return {**self.alertmanagers, **self.webhooks}

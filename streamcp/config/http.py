@@ -4,8 +4,9 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
+from pydantic import Field, SecretStr, model_validator
 
+from streamcp.config.base import Section
 from streamcp.config.secrets import read_secret
 
 
@@ -16,10 +17,8 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-class HttpConfig(BaseModel):
+class HttpConfig(Section):
     """The port that serves `/metrics`, `/healthz`, `/readyz` and the console."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     host: str = Field(
         default="127.0.0.1",

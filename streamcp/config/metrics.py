@@ -1,14 +1,14 @@
 """The `metrics` section."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from streamcp.config.base import Duration, Section, Strings
 
 
-class MetricsConfig(BaseModel):
+class MetricsConfig(Section):
     """What `/metrics` says about streams."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    streams: tuple[str, ...] = Field(
+    streams: Strings = Field(
         default=(),
         description="Name patterns of the streams that get series of their own. "
         "None by default, since a name can identify a patient.",
@@ -16,6 +16,6 @@ class MetricsConfig(BaseModel):
     max_streams: int = Field(
         default=1000, ge=1, description="Most streams with series of their own, per worker."
     )
-    silent_after_seconds: float = Field(
+    silent_after: Duration = Field(
         default=300, gt=0, description="A stream with no reading for this long counts as silent."
     )

@@ -1,6 +1,12 @@
-"""CloudEvents 1.0 attributes of an event, as Kafka headers (binary content mode)."""
+"""An event as a Kafka message: CloudEvents 1.0 in binary content mode."""
 
-from streamcp.events import Event
+import re
+
+import msgspec
+
+from streamcp.events import SCHEMA_VERSION, Event
+
+_DECODER = msgspec.json.Decoder(Event)
 
 
 def message_id(event: Event) -> str:
@@ -19,3 +25,14 @@ def cloudevents_headers(event: Event) -> list[tuple[str, bytes]]:
         "content-type": "application/json",
     }
     return [(name, value.encode()) for name, value in attributes.items() if value is not None]
+
+
+def parse_event(value: bytes) -> Event | None:
+    """Read a message's value. None if it is no event, or one of a later schema."""
+    try:
+        event = _DECODER.decode(value)
+    except (ValueError, RecursionError):
+        return None
+    # The id goes into a header and a regular expression as it is.
+    has_plain_id = re.fullmatch(r"[\w-]{1,64}", event.id, re.ASCII)
+    return event if has_plain_id and event.schema_version == SCHEMA_VERSION else None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from itertools import product
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -23,6 +23,13 @@ DEAD_LETTER_REASONS: tuple[str, ...] = ()
 
 _QUICK = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _SLOW = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+
+
+class ReceiverMetrics(NamedTuple):
+    delivered: Counter
+    parked: Counter
+    errors: Counter
+    waiting_since: Gauge
 
 
 class Metrics:
@@ -70,6 +77,22 @@ class Metrics:
             "config_last_reload_successful", "0 while old rules stand in for a bad file."
         )
         self._last_reload.set(1)
+
+        self._deliveries = counter("deliveries", "Events settled.", receiver=(), outcome=())
+        self._delivery_errors = counter("delivery_errors", "Failed attempts.", receiver=())
+        self._waiting_since = gauge(
+            "delivery_waiting_since_timestamp_seconds",
+            "When the oldest undelivered event was published; 0 if none waits.",
+            "receiver",
+        )
+
+    def for_receiver(self, name: str) -> ReceiverMetrics:
+        return ReceiverMetrics(
+            delivered=self._deliveries.labels(name, "delivered"),
+            parked=self._deliveries.labels(name, "parked"),
+            errors=self._delivery_errors.labels(name),
+            waiting_since=self._waiting_since.labels(name),
+        )
 
     def count_events(self, events: Iterable[Event]) -> None:
         for event in events:
