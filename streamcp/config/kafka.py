@@ -1,0 +1,186 @@
+"""The `kafka` section: the cluster, the worker's own topics and how to log in."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from streamcp.config.base import Duration, Section, Strings
+
+MAX_TOPIC_LENGTH = 249
+_NOT_IN_NAMES = re.compile(r"[^a-zA-Z0-9._-]")
+_ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:(?P<port>\d+))?")
+
+_BREAK_THE_GUARANTEE = {
+    "acks",
+    "allow_auto_create_topics",
+    "api_version",
+    "enable_auto_commit",
+    "enable_idempotence",
+    "isolation_level",
+    "key_deserializer",
+    "key_serializer",
+    "partition_assignment_strategy",
+    "partitioner",
+    "retries",
+    "transactional_id",
+    "value_deserializer",
+    "value_serializer",
+}
+# By prefix.
+_SET_ELSEWHERE = {
+    "auto_offset_reset": "kafka.start_from",
+    "bootstrap_servers": "kafka.bootstrap_servers",
+    "group_id": "kafka.group",
+    "group_instance_id": "kafka.instance_id",
+    "sasl_": "kafka.sasl",
+    "security_protocol": "kafka.tls and kafka.sasl",
+    "ssl_": "kafka.tls",
+}
+
+OptionValue = bool | int | float | str
+
+
+def _check_name(name: str) -> str:
+    if _NOT_IN_NAMES.search(name) or name in ("", ".", "..") or len(name) > MAX_TOPIC_LENGTH:
+        raise ValueError(f"Kafka allows 1 to {MAX_TOPIC_LENGTH} letters, digits, '.', '_' and '-'")
+    return name
+
+
+KafkaName = Annotated[str, AfterValidator(_check_name)]
+
+
+class Tls(Section):
+    """Encryption, and the client's certificate for mutual TLS."""
+
+    enabled: bool = Field(default=False, description="Use TLS. Setting any file below implies it.")
+    ca_file: Path | None = Field(
+        default=None, description="PEM certificates to trust. The system's when unset."
+    )
+    cert_file: Path | None = Field(default=None, description="The client's PEM certificate.")
+    key_file: Path | None = Field(default=None, description="Its key, if not in `cert_file`.")
+    key_password: SecretStr | None = Field(default=None, description="Opens an encrypted key.")
+    key_password_file: Path | None = Field(
+        default=None, description="A file that holds `key_password`."
+    )
+    check_hostname: bool = Field(
+        default=True, description="Require each broker's certificate to carry its host name."
+    )
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self.enabled or self.ca_file or self.cert_file)
+
+
+class Sasl(Section):
+    """Logging in with a user name and a password."""
+
+    mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        default="PLAIN", description="Use `PLAIN` only with TLS."
+    )
+    username: str = Field(min_length=1, description="The user that the ACLs name.")
+    password: SecretStr | None = Field(
+        default=None, description="Best set as `STREAMCP_KAFKA__SASL__PASSWORD`."
+    )
+    password_file: Path | None = Field(default=None, description="A file that holds `password`.")
+
+    @model_validator(mode="after")
+    def _has_a_password(self) -> Self:
+        if not (self.password or self.password_file):
+            raise ValueError("set password_file, or STREAMCP_KAFKA__SASL__PASSWORD")
+        return self
+
+
+class KafkaConfig(Section):
+    """The cluster, the consumer group and the topics that streamcp writes."""
+
+    bootstrap_servers: Strings = Field(
+        default=("localhost:9092",), description="Brokers as `host:port`, in a list or with commas."
+    )
+    group: str = Field(
+        default="streamcp",
+        min_length=1,
+        description="Workers with the same group share the input's partitions.",
+    )
+    instance_id: KafkaName | None = Field(
+        default=None,
+        description="Static membership: a name, unique in the group, that a worker keeps across "
+        "restarts. A quick restart then causes no rebalance.",
+    )
+    alerts_topic: KafkaName = Field(default="alerts", description="Gets events, keyed by stream.")
+    dead_letter_topic: KafkaName | None = Field(
+        default=None, description="Gets unusable messages. `<group>.dead-letters` when unset."
+    )
+    start_from: Literal["earliest", "latest"] = Field(
+        default="earliest", description="Where a new group starts to read."
+    )
+    snapshot_interval: Duration = Field(
+        default=300,
+        gt=0,
+        description="The longest that a changed stream goes without a snapshot. "
+        "Keep it well below the input's retention.",
+    )
+    tls: Tls = Field(default=Tls(), description="Encryption.")
+    sasl: Sasl | None = Field(default=None, description="Authentication by password.")
+    options: dict[str, OptionValue] = Field(
+        default={},
+        description="Further kafka-python options, such as `session_timeout_ms`. "
+        "Each goes to the clients that know it.",
+    )
+
+    @field_validator("bootstrap_servers")
+    @classmethod
+    def _split_addresses(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        addresses = tuple(" ".join(entries).replace(",", " ").split())
+        matches = [_ADDRESS.fullmatch(address) for address in addresses]
+        if not matches or not all(m and 0 < int(m["port"] or 9092) < 2**16 for m in matches):
+            raise ValueError("write each broker as host:port, with no scheme, as in localhost:9092")
+        return addresses
+
+    @field_validator("options")
+    @classmethod
+    def _refuse_reserved(cls, options: dict[str, OptionValue]) -> dict[str, OptionValue]:
+        options = {name.replace(".", "_"): value for name, value in options.items()}
+        for name in options:
+            if name in _BREAK_THE_GUARANTEE:
+                raise ValueError(f"{name} cannot be set: exactly-once depends on it")
+            for prefix, place in _SET_ELSEWHERE.items():
+                if name.startswith(prefix):
+                    raise ValueError(f"{name} cannot be set here; use {place}")
+        return options
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> Self:
+        if self.dead_letters == self.alerts_topic:
+            raise ValueError("alerts_topic and dead_letter_topic must differ")
+        return self
+
+    @property
+    def dead_letters(self) -> str:
+        return self.dead_letter_topic or self.own_topic("dead-letters")
+
+    def state_topic(self, input_topic: str) -> str:
+        return self.own_topic(f"state.{input_topic}")
+
+    def own_topic(self, suffix: str) -> str:
+        """`<group>.<suffix>`, with a digest added where that is no legal name for a topic."""
+        name = f"{self.group}.{suffix}"
+        if len(name) <= MAX_TOPIC_LENGTH and not _NOT_IN_NAMES.search(name):
+            return name
+        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+        return f"{_NOT_IN_NAMES.sub('-', name)[: MAX_TOPIC_LENGTH - 9]}-{digest}"
+
+    def writes_to(self, topic: str) -> bool:
+        """Whether this is one of streamcp's own topics, which no input pattern may take in."""
+        prefix = _NOT_IN_NAMES.sub("-", self.group)
+        return topic in (self.alerts_topic, self.dead_letters) or topic.startswith(
+            (f"{prefix}.state.", f"{prefix}.undelivered")
+        )

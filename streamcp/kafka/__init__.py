@@ -1,0 +1,1 @@
+"""Internal. Kafka clients, the worker's transaction loop and its snapshots."""

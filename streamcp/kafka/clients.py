@@ -1,0 +1,125 @@
+"""kafka-python's clients, with the configured security and with safe defaults."""
+
+import difflib
+import logging
+import ssl
+from typing import Any
+
+import google_crc32c
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaConfigurationError
+from kafka.record import default_records
+
+from streamcp.config.kafka import KafkaConfig, OptionValue, Tls
+from streamcp.config.secrets import read_secret
+from streamcp.errors import UserError
+
+log = logging.getLogger(__name__)
+
+_CLIENTS = (KafkaConsumer, KafkaProducer, KafkaAdminClient)
+_DEFAULTS = {
+    "client_id": "streamcp",
+    "bootstrap_timeout_ms": 10_000,
+    "reconnect_backoff_max_ms": 1000,
+    "metrics_enabled": False,
+    # How soon added partitions are noticed.
+    "metadata_max_age_ms": 10_000,
+    # How soon a dead worker's partitions move, and how soon the others hear of it.
+    "session_timeout_ms": 10_000,
+    "heartbeat_interval_ms": 500,
+    "allow_auto_create_topics": False,
+    "enable_auto_commit": False,
+    "isolation_level": "read_committed",
+    "auto_offset_reset": "earliest",
+}
+
+# kafka-python's own checksum is a Python loop over bytes, slower than all else together.
+default_records.calc_crc32c = lambda data: google_crc32c.value(bytes(data))
+
+
+def consumer(config: KafkaConfig, **options: Any) -> KafkaConsumer:
+    """Reads committed records from the earliest on, and commits only when told to."""
+    return _create(KafkaConsumer, config, options)
+
+
+def producer(config: KafkaConfig, **options: Any) -> KafkaProducer:
+    """Idempotent, and waits for all in-sync replicas."""
+    return _create(KafkaProducer, config, {"enable_idempotence": True, **options})
+
+
+def admin(config: KafkaConfig) -> KafkaAdminClient:
+    return _create(KafkaAdminClient, config, {})
+
+
+def _create(client: Any, config: KafkaConfig, options: dict[str, Any]) -> Any:
+    """The user's options override the caller's, which override the defaults."""
+    # The client logs an error on every retry. We report outcomes; show its side when debugging.
+    logging.getLogger("kafka").propagate = log.isEnabledFor(logging.DEBUG)
+    merged = _DEFAULTS | options | user_options(config) | _connection(config)
+    try:
+        return client(**{key: merged[key] for key in merged if key in client.DEFAULT_CONFIG})
+    except (KafkaConfigurationError, ValueError) as error:
+        raise UserError(f"kafka.options: {error}") from None
+
+
+def user_options(config: KafkaConfig) -> dict[str, Any]:
+    """`kafka.options`, checked against what the clients accept."""
+    known = {key: value for client in _CLIENTS for key, value in client.DEFAULT_CONFIG.items()}
+    for name in config.options.keys() - known.keys():
+        nearest = difflib.get_close_matches(name, known, n=1)
+        hint = f"; did you mean {nearest[0]}?" if nearest else ""
+        raise UserError(f"kafka.options: kafka-python has no option {name}{hint}")
+    return {name: _typed(name, value, known[name]) for name, value in config.options.items()}
+
+
+def _typed(name: str, value: OptionValue, default: object) -> OptionValue:
+    """Values from the environment arrive as text."""
+    text = str(value).lower()
+    if isinstance(default, bool):
+        if text not in ("true", "false"):
+            raise UserError(f"kafka.options: {name} must be true or false")
+        return text == "true"
+    if isinstance(default, int | float) or name.endswith("_bytes"):
+        if not text.isdecimal():
+            raise UserError(f"kafka.options: {name} must be a whole number")
+        return int(text)
+    if not isinstance(default, str | None):
+        raise UserError(f"kafka.options: {name} takes a Python object, so it cannot be set")
+    return str(value)
+
+
+def _connection(config: KafkaConfig) -> dict[str, Any]:
+    protocol = "SSL" if config.tls.in_use else "PLAINTEXT"
+    options: dict[str, Any] = {
+        "bootstrap_servers": list(config.bootstrap_servers),
+        "security_protocol": f"SASL_{protocol}" if config.sasl else protocol,
+        "ssl_context": _tls_context(config.tls) if config.tls.in_use else None,
+    }
+    if sasl := config.sasl:
+        options |= {
+            "sasl_mechanism": sasl.mechanism,
+            "sasl_plain_username": sasl.username,
+            "sasl_plain_password": read_secret(
+                "kafka.sasl.password", sasl.password, sasl.password_file
+            ),
+        }
+    return options
+
+
+def _tls_context(tls: Tls) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+    except OSError as error:
+        raise UserError(f"kafka.tls.ca_file: cannot use {tls.ca_file}: {error.strerror}") from None
+    context.check_hostname = tls.check_hostname
+    if tls.cert_file:
+        password = read_secret("kafka.tls.key_password", tls.key_password, tls.key_password_file)
+        try:
+            # Given None, OpenSSL would ask for the password on the terminal.
+            context.load_cert_chain(tls.cert_file, tls.key_file, password or "")
+        except OSError as error:
+            raise UserError(
+                f"kafka.tls: cannot use {tls.cert_file} ({error.strerror}); "
+                "check cert_file, key_file and key_password"
+            ) from None
+    return context

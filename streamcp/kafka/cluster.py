@@ -1,0 +1,159 @@
+"""The first contact with a cluster, and its topics."""
+
+import logging
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from kafka import OffsetSpec, TopicPartition, errors
+from kafka.admin import ConfigResource
+
+from streamcp.config.kafka import KafkaConfig
+from streamcp.errors import UserError
+from streamcp.kafka import clients
+
+log = logging.getLogger(__name__)
+
+DEFAULT_MAX_MESSAGE_BYTES = 1_000_000
+_NOT_ALLOWED = (errors.AuthorizationError, errors.PolicyViolationError)
+
+
+class Topic(NamedTuple):
+    partitions: int
+    id: str  # changes when the topic is deleted and created again
+
+
+class Cluster:
+    """Connects when made, or raises a UserError that names the cause."""
+
+    def __init__(self, config: KafkaConfig) -> None:
+        self.address = ",".join(config.bootstrap_servers)
+        with _ConnectionErrors() as seen:
+            try:
+                self._admin = clients.admin(config)
+            except errors.KafkaError as error:
+                cause = _explain(seen.last or error)
+                raise UserError(f"cannot connect to Kafka at {self.address}: {cause}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._admin.close()
+
+    def topics(self) -> list[str]:
+        """Those that this user may see, without Kafka's own."""
+        return sorted(t["name"] for t in self._admin.describe_topics() if not t["is_internal"])
+
+    def describe(self, topic: str) -> Topic | None:
+        (found,) = self._admin.describe_topics([topic])
+        error = errors.for_code(found["error_code"])
+        if error is errors.UnknownTopicOrPartitionError:
+            return None
+        if error is errors.TopicAuthorizationFailedError:
+            raise UserError(f"not allowed to use topic {topic}; see docs/security.md for the ACLs")
+        if error is errors.InvalidTopicError:
+            raise UserError(f"Kafka does not allow {topic!r} as the name of a topic")
+        if error is not errors.NoError:
+            raise error(topic)
+        return Topic(len(found["partitions"]), str(found["topic_id"]))
+
+    def require(self, topic: str) -> Topic:
+        if found := self.describe(topic):
+            return found
+        raise UserError(
+            f"input topic {topic} does not exist at {self.address}; create it, name another with "
+            "--input-topic, or fill it with `streamcp simulate`"
+        )
+
+    def ensure(
+        self, topic: str, partitions: int | None = None, settings: Mapping[str, str] | None = None
+    ) -> None:
+        """Create a topic if it is missing. What is not given is left to the broker's defaults."""
+        if self.describe(topic):
+            return
+        layout = {"num_partitions": partitions or -1, "configs": settings or {}}
+        try:
+            self._admin.create_topics({topic: layout})
+            log.info("created topic %s", topic)
+        except errors.TopicAlreadyExistsError:
+            pass  # another worker was quicker
+        except (*_NOT_ALLOWED, errors.InvalidTopicError, errors.InvalidReplicationFactorError) as e:
+            needs = [f"{partitions} partitions"] if partitions else []
+            needs += [f"{key}={value}" for key, value in (settings or {}).items()]
+            raise UserError(
+                f"cannot create topic {topic} ({type(e).__name__}); have it created"
+                + (f" with {', '.join(needs)}" if needs else "")
+            ) from None
+        self._admin.wait_for_topics([topic], timeout_ms=30_000)
+
+    def grow(self, topic: str, partitions: int) -> None:
+        """Add partitions to a topic that has fewer."""
+        found = self.describe(topic)
+        if found and found.partitions >= partitions:
+            return
+        try:
+            self._admin.create_partitions({topic: partitions})
+            log.info("raised topic %s to %d partitions", topic, partitions)
+        except errors.InvalidPartitionsError:
+            pass  # another worker was quicker
+        except _NOT_ALLOWED:
+            raise UserError(
+                f"topic {topic} needs {partitions} partitions, as many as its input; "
+                "add them, or allow Alter on it"
+            ) from None
+
+    def setting(self, topic: str, name: str) -> str | None:
+        """A topic's setting, or None if this user may not read it."""
+        found = self._admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        value: str | None = found["topic"][topic].get(name, {}).get("value")
+        return value
+
+    def max_message_bytes(self, topic: str) -> int:
+        return int(self.setting(topic, "max.message.bytes") or DEFAULT_MAX_MESSAGE_BYTES)
+
+    def offsets(self, partition: TopicPartition) -> range:
+        """The offsets in a partition, those of open transactions included."""
+        first, end = (
+            self._admin.list_partition_offsets({partition: edge})[partition].offset
+            for edge in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+        )
+        return range(first, end)
+
+
+class _ConnectionErrors(logging.Handler):
+    """kafka-python reports any failure to connect as a timeout, and only logs the cause."""
+
+    last: Exception | None = None
+
+    def __enter__(self) -> Self:
+        logging.getLogger("kafka.net").addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger("kafka.net").removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            # The last attempt is often cut short by the deadline.
+            if isinstance(argument, Exception) and not isinstance(
+                argument, errors.KafkaTimeoutError
+            ):
+                self.last = argument
+
+
+def _explain(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, errors.SaslAuthenticationFailedError):
+        return "authentication failed; check kafka.sasl.username and the password"
+    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+        return "the listener does not offer this SASL mechanism; check kafka.sasl.mechanism"
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        reason = text.partition("certificate verify failed: ")[2].partition(" (_ssl")[0]
+        return f"its certificate is not trusted ({reason}); check kafka.tls.ca_file and the host"
+    if "ALERT" in text and "CERTIFICATE" in text:
+        return "it wants a client certificate that it trusts; check kafka.tls.cert_file"
+    if "Handshake failed" in text:
+        return "the TLS handshake failed; check that this listener uses TLS"
+    if "disconnected" in text or "reset" in text or isinstance(error, errors.InvalidReceiveError):
+        return "it hung up; check that kafka.tls and kafka.sasl match this listener"
+    return "no broker answers; start one, or name another with --bootstrap-servers"
