@@ -22,6 +22,14 @@ class Section(BaseModel):
     )
 
 
+class MisfitError(ValueError):
+    """For a validator that can name the part at fault, by its path below the validator's own."""
+
+    def __init__(self, message: str, *path: str | int) -> None:
+        super().__init__(message)
+        self.path = path
+
+
 def _seconds(value: Any) -> Any:
     if not isinstance(value, str) or re.fullmatch(r"[-+.\deE]+", value):
         return value

@@ -1,0 +1,40 @@
+"""The whole configuration."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from streamcp.config.base import MisfitError
+from streamcp.config.delivery import DeliveryConfig
+from streamcp.config.http import HttpConfig
+from streamcp.config.inputs import Input, Inputs
+from streamcp.config.kafka import KafkaConfig
+from streamcp.config.metrics import MetricsConfig
+from streamcp.config.policy import Policy
+
+
+class Config(Policy, Inputs):
+    """Every section is optional."""
+
+    kafka: KafkaConfig = Field(default=KafkaConfig(), description="The cluster.")
+    http: HttpConfig = Field(default=HttpConfig(), description="The HTTP port.")
+    metrics: MetricsConfig = Field(default=MetricsConfig(), description="Metrics per stream.")
+    delivery: DeliveryConfig = Field(default=DeliveryConfig(), description="Receivers of events.")
+
+    @model_validator(mode="after")
+    def _reads_each_topic_once(self) -> Self:
+        topics = [source.topic for source in self.inputs]
+        for position, topic in enumerate(topics):
+            if topic and topic in topics[:position]:
+                raise MisfitError(f"{topic} is listed twice", "inputs", position)
+            if topic and self.kafka.writes_to(topic):
+                message = f"streamcp writes to {topic}, so it cannot be an input"
+                raise MisfitError(message, "inputs", position)
+        return self
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(defaults=self.defaults, rules=self.rules, limits=self.limits)
+
+    def input_for(self, topic: str) -> Input | None:
+        return None if self.kafka.writes_to(topic) else super().input_for(topic)

@@ -1,0 +1,115 @@
+"""The part of the configuration that decides events: defaults, rules and limits."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from pydantic import Field, ValidationError, create_model, model_validator
+
+from streamcp.config.base import MisfitError, Section, Strings
+from streamcp.config.limits import Limits
+from streamcp.config.patterns import matcher
+from streamcp.detection.settings import Settings
+
+Labels = Mapping[str, str]
+
+if TYPE_CHECKING:
+    _SettingKeys = Section
+else:
+    # The keys of Settings without its checks across keys, which need the defaults filled in.
+    _SettingKeys = create_model(
+        "_SettingKeys",
+        __base__=Section,
+        **{key: (field.annotation, field) for key, field in Settings.model_fields.items()},
+    )
+
+
+class Match(Section):
+    """The streams that a rule is for. Every condition given must hold."""
+
+    stream: Strings = Field(
+        default=("*",),
+        min_length=1,
+        description="A pattern for the whole name, or a list of which one must fit.",
+    )
+    labels: dict[str, Strings] = Field(
+        default={}, description="Labels that the stream must have, each with a pattern or a list."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _patterns_alone_are_for_the_name(cls, given: Any) -> Any:
+        return {"stream": given} if isinstance(given, str | list | tuple) else given
+
+    def compile(self) -> Callable[[str, Labels], bool]:
+        name_fits = matcher(self.stream)
+        wanted = [(key, matcher(patterns)) for key, patterns in self.labels.items()]
+        return lambda name, labels: (
+            name_fits(name) and all(key in labels and fits(labels[key]) for key, fits in wanted)
+        )
+
+
+class Rule(_SettingKeys):
+    """What differs from `defaults` for some streams. It also takes every key of `defaults`."""
+
+    name: str | None = Field(
+        default=None, min_length=1, description="What `streamcp check` calls this rule."
+    )
+    match: Match = Field(description="The streams. A pattern alone is short for `{stream: ...}`.")
+    labels: dict[str, str] = Field(
+        default={}, description="Added to events, in place of the stream's own of the same name."
+    )
+    ignore: bool = Field(default=False, description="Drop these streams' readings.")
+
+    def settings_over(self, defaults: Settings) -> Settings:
+        own = self.model_dump(include=set(Settings.model_fields), exclude_unset=True)
+        return Settings(**{**defaults.model_dump(), **own})
+
+
+class Decision(NamedTuple):
+    """How a stream is treated."""
+
+    rule: str
+    settings: Settings
+    labels: Labels  # the stream's own and the rule's
+    ignore: bool
+
+
+class Policy(Section):
+    """Everything but the records that a partition's events depend on."""
+
+    defaults: Settings = Field(default=Settings(), description="Detector settings.")
+    rules: tuple[Rule, ...] = Field(
+        default=(), description="Tried in order; a stream gets the first that matches."
+    )
+    limits: Limits = Field(default=Limits(), description="What a worker refuses.")
+
+    @model_validator(mode="after")
+    def _rules_fit_the_defaults(self) -> Self:
+        for position, rule in enumerate(self.rules):
+            try:
+                rule.settings_over(self.defaults)
+            except ValidationError as error:
+                cause = error.errors()[0]["ctx"]["error"]
+                raise MisfitError(str(cause), "rules", position) from None
+        return self
+
+    def decide(self, name: str, labels: Labels) -> Decision:
+        for matches, (rule, settings, added, ignore) in self._compiled_rules:
+            if matches(name, labels):
+                return Decision(rule, settings, {**labels, **added} if added else labels, ignore)
+        return Decision("defaults", self.defaults, labels, False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A form for JSON that does not lean on this release's default values."""
+        rules = [rule.model_dump(mode="json", exclude_unset=True) for rule in self.rules]
+        return {**self.model_dump(mode="json", include={"defaults", "limits"}), "rules": rules}
+
+    @cached_property
+    def _compiled_rules(self) -> list[tuple[Callable[[str, Labels], bool], Decision]]:
+        compiled = []
+        for position, rule in enumerate(self.rules):
+            title = rule.name or f"rules[{position}]"
+            decision = Decision(title, rule.settings_over(self.defaults), rule.labels, rule.ignore)
+            compiled.append((rule.match.compile(), decision))
+        return compiled

@@ -1,0 +1,284 @@
+"""The path that every reading takes, whether from a Kafka partition, a file or the demo."""
+
+import json
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from streamcp.config.policy import Policy
+from streamcp.events import Event
+from streamcp.pipeline import snapshot
+from streamcp.pipeline.admission import Refusal, check_sizes, no_room_for
+from streamcp.pipeline.idle import IdleClock
+from streamcp.pipeline.snapshot import PARTITION_KEY, PartitionRecord, SnapshotError, StreamRecord
+from streamcp.pipeline.streams import OVERVIEW_ROW, UNKNOWN, Inspection, Overview, Streams
+from streamcp.readings import NO_TIME, Ints, Labels, Readings, Reject
+
+_STREAMS_PER_LOCK = 2048  # how much a reader may look at while detection waits
+
+
+@dataclass(slots=True)
+class Output:
+    """What came of one call."""
+
+    events: list[Event] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)  # at most one for a record
+    admitted: list[str] = field(default_factory=list)
+    # The fleets' counts, readings `ignored` and `refused`, and streams `evicted`.
+    counts: Counter[str] = field(default_factory=Counter)
+    # For each reading that raised an alert, the timestamp of its record.
+    alert_record_times: list[int] = field(default_factory=list)
+
+
+class Pipeline:
+    """Turns one partition's readings into events.
+
+    Events and rejects depend on the readings and the policy alone: not on how the readings are
+    cut into batches, nor on where a snapshot is taken and restored.
+
+    One thread drives it. Any thread may use `len`, `in`, `overview` and `inspect`.
+    """
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        # Set when a replay from the last snapshot would decide differently. The output since
+        # then may be committed only together with a new snapshot.
+        self.must_snapshot = True
+        self._streams = Streams()
+        self._clock = IdleClock(policy.limits.idle_timeout)
+        self._serial = 0  # of the next reading
+        self._ceiling = policy.limits.max_streams  # this partition's share, as a replay needs it
+        self._ignored: dict[str, Labels] = {}  # only saves matching the rules again
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._streams.slot_of)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._streams.slot_of
+
+    def feed(
+        self,
+        readings: Readings,
+        record_times: Ints | None = None,
+        streams_elsewhere: int | None = None,
+    ) -> Output:
+        """Take the next readings, in whole records.
+
+        Without `record_times` no stream is evicted. `streams_elsewhere` is how many streams the
+        worker has in other pipelines; a replay leaves it out, and gets the original decisions.
+        """
+        output = Output()
+        if not len(readings):
+            return output
+        if record_times is None:
+            arrivals, sweeps = np.full(len(readings), NO_TIME), []
+        else:
+            arrivals = record_times[readings.record]
+            sweeps = self._clock.advance(arrivals, self._serial)
+        with self._lock:
+            start = 0
+            for sweep in sweeps:
+                part = slice(start, sweep.position)
+                self._take(_cut(readings, part), arrivals[part], streams_elsewhere, output)
+                for name in self._streams.unheard_since(sweep.serial, sweep.time):
+                    output.events += self._streams.remove(name)
+                    output.counts["evicted"] += 1
+                start = sweep.position
+            rest = _cut(readings, slice(start, None)) if start else readings
+            self._take(rest, arrivals[start:], streams_elsewhere, output)
+        return output
+
+    def flush(self) -> list[Event]:
+        """The input has ended: settle every open change."""
+        with self._lock:
+            streams = self._streams
+            return [event for name in sorted(streams.slot_of) for event in streams.flush(name)]
+
+    def reconfigure(self, policy: Policy) -> Output:
+        """Go on under another policy. Streams keep their history, whatever the new limits."""
+        output = Output()
+        if policy.to_dict() == self.policy.to_dict():
+            return output
+        with self._lock:
+            for name, slot in sorted(self._streams.slot_of.items()):
+                decision = policy.decide(name, self._streams.own_labels[slot])
+                if decision.ignore:
+                    output.events += self._streams.remove(name)
+                else:
+                    self._streams.reassign(name, decision)
+            self._streams.drop_empty_fleets()
+            if policy.limits.idle_timeout != self.policy.limits.idle_timeout:
+                self._clock = IdleClock(policy.limits.idle_timeout)
+            self._ceiling = policy.limits.max_streams
+            self._ignored.clear()
+            self.policy, self.must_snapshot = policy, True
+        return output
+
+    @property
+    def changed(self) -> int:
+        """How many streams the next snapshot would write."""
+        return self._streams.count_changes()
+
+    def snapshot(self, bookmark: Mapping[str, Any]) -> Iterator[tuple[bytes, bytes | None]]:
+        """The records that bring the last snapshot up to date; None deletes a key.
+
+        Store all of them or none, and if none, restore: they will not be offered again.
+        `bookmark` is the caller's note of where the input stands, and comes back from `restore`.
+        """
+        for name, record in self._streams.take_changes():
+            key = snapshot.key_of(name)
+            yield key, None if record is None else snapshot.seal(key, record)
+        partition = PartitionRecord(
+            policy=self.policy.to_dict(),
+            serial=self._serial,
+            ceiling=self._ceiling,
+            clock=list(self._clock.steps.items()),
+            bookmark=json.dumps(bookmark).encode(),
+            streams=len(self),
+            serial_sum=self._streams.serial_sum(),
+        )
+        self.must_snapshot = False
+        yield PARTITION_KEY, snapshot.seal(PARTITION_KEY, partition)
+
+    @classmethod
+    def restore(cls, records: Mapping[bytes, bytes]) -> tuple[Self, dict[str, Any]]:
+        """Rebuild a pipeline, under the policy that it had, from the last value of each key."""
+        if PARTITION_KEY not in records:
+            raise SnapshotError("the snapshot is incomplete: the partition's record is missing")
+        partition = snapshot.unseal(PARTITION_KEY, records[PARTITION_KEY], PartitionRecord)
+        try:
+            self = cls(Policy.model_validate(partition.policy))
+        except ValidationError:
+            raise SnapshotError("the snapshot has settings from a newer release") from None
+        self._clock.steps.update(partition.clock)
+        self._serial, self._ceiling = partition.serial, partition.ceiling
+        self.must_snapshot = False
+        for key in filter(PARTITION_KEY.__ne__, records):
+            name, record = snapshot.name_in(key), snapshot.unseal(key, records[key], StreamRecord)
+            try:
+                self._streams.load(name, record, self.policy.decide(name, record.labels))
+            except ValueError as error:
+                raise snapshot.damaged(key, str(error)) from None
+        if len(self) != partition.streams:
+            found = f"it should have {partition.streams} streams and has {len(self)}"
+            raise SnapshotError(f"the snapshot is incomplete: {found}")
+        if self._streams.serial_sum() != partition.serial_sum:
+            raise SnapshotError("the snapshot is incomplete: a stream's last record is missing")
+        return self, json.loads(partition.bookmark)
+
+    def overview(self, names: Sequence[str] | None = None) -> Overview:
+        """The state of those named streams that exist, or of all of them."""
+        names = list(self._streams.slot_of) if names is None else names
+        found: list[str] = []
+        tables = [np.empty(0, OVERVIEW_ROW)]
+        for start in range(0, len(names), _STREAMS_PER_LOCK):
+            some = names[start : start + _STREAMS_PER_LOCK]
+            with self._lock:
+                slots = self._streams.find(some)
+                tables.append(self._streams.describe(slots[slots != UNKNOWN]))
+            found += compress(some, (slots != UNKNOWN).tolist())
+            time.sleep(0)  # locks are not fair: let a waiting `feed` go first
+        table = np.concatenate(tables)
+        return Overview(found, **{column: table[column] for column in OVERVIEW_ROW.names or ()})
+
+    def inspect(self, name: str) -> Inspection | None:
+        with self._lock:
+            if (slot := self._streams.slot_of.get(name)) is None:
+                return None
+            rule, settings, labels, _ = self.policy.decide(name, self._streams.own_labels[slot])
+            return Inspection(labels, rule, settings, self._streams.view(name))
+
+    def _take(
+        self, readings: Readings, arrivals: Ints, elsewhere: int | None, output: Output
+    ) -> None:
+        """Admit and detect, over readings among which no stream is evicted."""
+        slots = self._streams.find(readings.names)[readings.stream]
+        if UNKNOWN in slots:
+            self._place_newcomers(readings, slots, elsewhere, output)
+        kept = np.flatnonzero(slots != UNKNOWN)
+        slots, arrivals = slots[kept], arrivals[kept]
+        self._streams.note_heard(slots, self._serial + kept, arrivals)
+        self._serial += len(readings)
+        times, values = readings.time[kept], readings.value[kept]
+        for position, event in self._streams.advance(slots, times, values, output.counts):
+            output.events.append(event)
+            if event.status == "detected":
+                output.alert_record_times.append(int(arrivals[position]))
+
+    def _place_newcomers(
+        self, readings: Readings, slots: Ints, elsewhere: int | None, output: Output
+    ) -> None:
+        """Fill in the slots of streams that are admitted, and account for the other readings."""
+        positions = np.flatnonzero(slots == UNKNOWN)
+        entries, first, entry_of = np.unique(
+            readings.stream[positions], return_index=True, return_inverse=True
+        )
+        names = [readings.names[entry] for entry in entries.tolist()]
+        admitted_at: dict[str, int] = {}
+        refusals: dict[int, Refusal] = {}
+        for i in np.argsort(first).tolist():
+            name, labels = names[i], readings.labels[entries[i]]
+            if name in admitted_at or self._ignored.get(name) == labels:
+                continue
+            if refusal := self._admit(name, labels, elsewhere):
+                refusals[i] = refusal
+            elif name in self:
+                admitted_at[name] = first[i]
+        output.admitted += admitted_at
+
+        # A name can be turned away with some labels and later be admitted with others.
+        since = np.array([admitted_at.get(name, len(positions)) for name in names])
+        is_placed = np.arange(len(positions)) >= since[entry_of]
+        slots[positions[is_placed]] = self._streams.find(names)[entry_of[is_placed]]
+        is_refused = ~is_placed & np.isin(entry_of, list(refusals))
+        output.counts["refused"] += int(is_refused.sum())
+        output.counts["ignored"] += int((~is_placed & ~is_refused).sum())
+        records, once = np.unique(readings.record[positions[is_refused]], return_index=True)
+        for record, i in zip(records.tolist(), entry_of[is_refused][once].tolist(), strict=True):
+            output.rejects.append(Reject(record, *refusals[i]))
+
+    def _admit(self, name: str, labels: Labels, elsewhere: int | None) -> Refusal | None:
+        """Add a stream, unless a rule ignores it or a limit refuses it."""
+        limits = self.policy.limits
+        decision = self.policy.decide(name, labels)
+        oversize = check_sizes(name, labels, limits)
+        if decision.ignore:
+            if not oversize:
+                if len(self._ignored) >= limits.max_streams:
+                    self._ignored.clear()
+                self._ignored[name] = labels
+            return None
+        if oversize:
+            return oversize
+        if not self._has_room(elsewhere):
+            return no_room_for(name, limits)
+        self._streams.add(name, labels, decision)
+        return None
+
+    def _has_room(self, elsewhere: int | None) -> bool:
+        """A replay cannot know the worker's other streams, so it goes by a recorded ceiling.
+
+        The ceiling moves only when it would give the wrong answer, as the worker fills up or
+        frees up. A flood that keeps the worker full therefore costs one snapshot.
+        """
+        limit, as_recorded = self.policy.limits.max_streams, len(self) < self._ceiling
+        has_room = as_recorded if elsewhere is None else len(self) + elsewhere < limit
+        if has_room != as_recorded:
+            self._ceiling, self.must_snapshot = limit if has_room else len(self), True
+        return has_room
+
+
+def _cut(readings: Readings, part: slice) -> Readings:
+    entries, stream = np.unique(readings.stream[part], return_inverse=True)
+    names = [readings.names[entry] for entry in entries.tolist()]
+    labels = [readings.labels[entry] for entry in entries.tolist()]
+    time, value, record = readings.time[part], readings.value[part], readings.record[part]
+    return Readings(names, labels, stream, time, value, record)

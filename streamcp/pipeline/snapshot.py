@@ -1,0 +1,86 @@
+"""The records of a snapshot.
+
+A key is `p` for the partition's record, or `s` and a name for a stream's. A value is
+
+    "SCP" | CRC-32 of the key and all that follows | version, 2 bytes | MessagePack
+
+with numbers big-endian. Every version must keep that envelope, so that a newer record can be
+told from a damaged one.
+"""
+
+import zlib
+from typing import Any, TypeVar
+
+import msgspec
+
+from streamcp.errors import UserError
+from streamcp.text import quoted
+
+VERSION = 1
+PARTITION_KEY = b"p"
+
+_STREAM_PREFIX = b"s"
+_MAGIC = b"SCP"
+_CHECKED_FROM = len(_MAGIC) + 4
+
+
+class SnapshotError(UserError):
+    """A snapshot is damaged, incomplete or from a newer release."""
+
+
+class StreamRecord(msgspec.Struct, array_like=True):
+    labels: dict[str, str]  # its own, without a rule's
+    serial: int  # of its last reading, among all the partition's readings
+    record_time: int  # of that reading
+    state: bytes
+
+
+class PartitionRecord(msgspec.Struct):
+    policy: dict[str, Any]
+    serial: int  # of the next reading
+    ceiling: int
+    clock: list[tuple[int, int]]
+    bookmark: bytes  # JSON
+    # These two show whether the stream records are the very ones that were written with this one.
+    streams: int
+    serial_sum: int
+
+
+Record = TypeVar("Record", StreamRecord, PartitionRecord)
+
+
+def key_of(name: str) -> bytes:
+    return _STREAM_PREFIX + name.encode()
+
+
+def name_in(key: bytes) -> str:
+    return key.removeprefix(_STREAM_PREFIX).decode(errors="replace")
+
+
+def seal(key: bytes, record: StreamRecord | PartitionRecord) -> bytes:
+    checked = VERSION.to_bytes(2) + msgspec.msgpack.encode(record)
+    return _MAGIC + _checksum(key, checked) + checked
+
+
+def unseal(key: bytes, value: bytes, kind: type[Record]) -> Record:
+    checked = value[_CHECKED_FROM:]
+    if value[:_CHECKED_FROM] != _MAGIC + _checksum(key, checked):
+        raise damaged(key, "its checksum is wrong")
+    if (version := int.from_bytes(checked[:2])) > VERSION:
+        raise SnapshotError(
+            f"the snapshot is from a newer release of streamcp: it has format {version}, "
+            f"and this release reads up to {VERSION}"
+        )
+    try:
+        return msgspec.msgpack.decode(checked[2:], type=kind)
+    except msgspec.DecodeError as error:
+        raise damaged(key, str(error)) from None
+
+
+def damaged(key: bytes, cause: str) -> SnapshotError:
+    owner = "the partition" if key == PARTITION_KEY else f"stream {quoted(name_in(key))}"
+    return SnapshotError(f"the snapshot of {owner} is damaged: {cause}")
+
+
+def _checksum(key: bytes, checked: bytes) -> bytes:
+    return zlib.crc32(checked, zlib.crc32(key)).to_bytes(4)

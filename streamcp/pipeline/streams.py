@@ -1,0 +1,218 @@
+"""A partition's streams: a slot for each, which leads to a row in the fleet for its settings."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count, repeat
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcp.config.policy import Decision
+from streamcp.detection.fleet import Fleet, View
+from streamcp.detection.settings import Settings
+from streamcp.events import Event
+from streamcp.pipeline.snapshot import StreamRecord
+from streamcp.readings import Floats, Ints, Labels
+
+UNKNOWN = -1
+
+_SLOT = np.dtype(
+    [
+        ("row", np.int64),
+        ("serial", np.int64),  # of its last reading
+        ("record_time", np.int64),  # of that reading
+        ("fleet", np.int32),
+        ("in_use", bool),
+        ("changed", bool),  # since the last snapshot
+        ("saved", bool),  # some snapshot holds it
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    """The present state of many streams, an element for each name."""
+
+    names: list[str]
+    record_time: Ints  # timestamp of the record that held the last reading
+    readings: Ints
+    last_time: Ints
+    last_change_time: Ints
+    last_value: Floats
+    level: Floats
+    noise: Floats
+    warming_up: NDArray[np.bool_]
+
+
+_SUMMARY = np.dtype(
+    [(name, np.int64) for name in ("readings", "last_time", "last_change_time")]
+    + [(name, np.float64) for name in ("last_value", "level", "noise")]
+    + [("warming_up", bool)]
+)
+OVERVIEW_ROW = np.dtype([("record_time", np.int64), *_SUMMARY.descr])
+
+
+class Inspection(NamedTuple):
+    """One stream in full."""
+
+    labels: Labels
+    rule: str
+    settings: Settings
+    view: View
+
+
+class Streams:
+    """Slots are reused and differ after a restore, so no output may follow their order."""
+
+    def __init__(self) -> None:
+        self.slot_of: dict[str, int] = {}
+        self.own_labels: list[Labels] = []
+        self._slots = np.zeros(16, _SLOT)
+        self._free: list[int] = []
+        self._fleets: dict[int, Fleet] = {}
+        self._fleet_for: dict[Settings, int] = {}
+        self._fleet_numbers = count()
+        self._gone: set[str] = set()  # removed, but still in a snapshot
+
+    def find(self, names: Sequence[str]) -> Ints:
+        return np.fromiter(map(self.slot_of.get, names, repeat(UNKNOWN)), np.int64, len(names))
+
+    def add(self, name: str, labels: Labels, decision: Decision) -> None:
+        fleet = self._fleet_number(decision.settings)
+        row = self._fleets[fleet].add(name, decision.labels)
+        self._occupy(name, labels, (row, 0, 0, fleet, True, True, name in self._gone))
+        self._gone.discard(name)
+
+    def load(self, name: str, record: StreamRecord, decision: Decision) -> None:
+        fleet = self._fleet_number(decision.settings)
+        row = self._fleets[fleet].adopt(name, decision.labels, record.state)
+        fields = (row, record.serial, record.record_time, fleet, True, False, True)
+        self._occupy(name, record.labels, fields)
+
+    def reassign(self, name: str, decision: Decision) -> None:
+        """Give a stream other settings or labels, and keep its history."""
+        fleet, row = self._place(name)
+        number = self._fleet_number(decision.settings)
+        if self._fleets[number] is fleet:
+            fleet.labels[row] = decision.labels
+            return
+        slot = self._slots[self.slot_of[name]]
+        slot["row"] = self._fleets[number].adopt(name, decision.labels, fleet.export(row))
+        slot["fleet"], slot["changed"] = number, True
+        fleet.release(row)
+
+    def flush(self, name: str) -> list[Event]:
+        fleet, row = self._place(name)
+        self._slots["changed"][self.slot_of[name]] = True
+        return fleet.flush(row)
+
+    def remove(self, name: str) -> list[Event]:
+        """Forget a stream, and settle its open changes so that no alert is left hanging."""
+        fleet, row = self._place(name)
+        events = fleet.flush(row)
+        fleet.release(row)
+        slot = self.slot_of.pop(name)
+        if self._slots["saved"][slot]:
+            self._gone.add(name)
+        self._slots[slot] = 0
+        self.own_labels[slot] = {}
+        self._free.append(slot)
+        return events
+
+    def drop_empty_fleets(self) -> None:
+        used = set(self._slots["fleet"][self._slots["in_use"]].tolist())
+        self._fleets = {number: self._fleets[number] for number in used}
+        self._fleet_for = {key: number for key, number in self._fleet_for.items() if number in used}
+
+    def advance(
+        self, slots: Ints, times: Ints, values: Floats, counts: Counter[str]
+    ) -> list[tuple[int, Event]]:
+        """Run detection. Each event comes with the position of the reading that caused it."""
+        rows = self._slots["row"][slots]
+        raised: list[tuple[int, Event]] = []
+        for fleet, part in self._by_fleet(slots):
+            events = fleet.advance(rows[part], times[part], values[part])
+            raised += [(int(part[position]), event) for position, event in events]
+            counts.update(fleet.take_counts()._asdict())
+        return sorted(raised, key=lambda entry: entry[0])
+
+    def note_heard(self, slots: Ints, serials: Ints, record_times: Ints) -> None:
+        latest = self._slots["serial"]
+        np.maximum.at(latest, slots, serials)
+        is_last = latest[slots] == serials
+        heard = slots[is_last]
+        self._slots["record_time"][heard] = record_times[is_last]
+        self._slots["changed"][heard] = True
+
+    def unheard_since(self, serial: int, time: int) -> list[str]:
+        slots = self._slots
+        idle = slots["in_use"] & (slots["serial"] < serial) & (slots["record_time"] < time)
+        return sorted(self._name(slot) for slot in np.flatnonzero(idle).tolist())
+
+    def count_changes(self) -> int:
+        return int(np.count_nonzero(self._slots["changed"])) + len(self._gone)
+
+    def take_changes(self) -> Iterator[tuple[str, StreamRecord | None]]:
+        """What changed since the last call, with None for a stream that is gone."""
+        while self._gone:
+            yield self._gone.pop(), None
+        changed = np.flatnonzero(self._slots["changed"])
+        self._slots["changed"][changed], self._slots["saved"][changed] = False, True
+        for slot, fields in zip(changed.tolist(), self._slots[changed].tolist(), strict=True):
+            row, serial, record_time, number, *_ = fields
+            fleet, labels = self._fleets[number], dict(self.own_labels[slot])
+            yield fleet.names[row], StreamRecord(labels, serial, record_time, fleet.export(row))
+
+    def serial_sum(self) -> int:
+        return int(self._slots["serial"].sum(dtype=np.uint64))
+
+    def view(self, name: str) -> View:
+        fleet, row = self._place(name)
+        return fleet.view(row)
+
+    def describe(self, slots: Ints) -> NDArray[np.void]:
+        table = np.empty(len(slots), OVERVIEW_ROW)
+        table["record_time"] = self._slots["record_time"][slots]
+        for fleet, part in self._by_fleet(slots):
+            summary = fleet.summary(self._slots["row"][slots[part]])
+            for field in _SUMMARY.names or ():
+                table[field][part] = getattr(summary, field)
+        return table
+
+    def _by_fleet(self, slots: Ints) -> Iterator[tuple[Fleet, Ints]]:
+        """Each fleet that has any of the slots, with their positions in rising order."""
+        if not len(slots):
+            return
+        numbers = self._slots["fleet"][slots]
+        order = np.argsort(numbers, kind="stable")
+        for part in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            yield self._fleets[int(numbers[part[0]])], part
+
+    def _fleet_number(self, settings: Settings) -> int:
+        number = self._fleet_for.get(settings)
+        if number is None:
+            number = self._fleet_for[settings] = next(self._fleet_numbers)
+            self._fleets[number] = Fleet(settings)
+        return number
+
+    def _occupy(self, name: str, labels: Labels, fields: tuple[int, ...]) -> None:
+        if not self._free:
+            self._free.append(len(self.own_labels))
+            self.own_labels.append(labels)
+        slot = self._free.pop()
+        if slot == len(self._slots):
+            self._slots = np.concatenate((self._slots, np.zeros_like(self._slots)))
+        self._slots[slot] = fields
+        self.own_labels[slot] = labels
+        self.slot_of[name] = slot
+
+    def _place(self, name: str) -> tuple[Fleet, int]:
+        slot = self._slots[self.slot_of[name]]
+        return self._fleets[int(slot["fleet"])], int(slot["row"])
+
+    def _name(self, slot: int) -> str:
+        fields = self._slots[slot]
+        return self._fleets[int(fields["fleet"])].names[int(fields["row"])]
