@@ -15,7 +15,7 @@ SCHEMA_VERSION = 1
 class Event:
     """One of the two reports of a change: `detected`, then `confirmed` or `retracted`.
 
-    Both have the same `id`, `kind`, `severity`, `detected_index` and `detected_time`. An index is
+    Both have the same `id`, `severity`, `detected_index` and `detected_time`. An index is
     0-based and names the first reading of the new level. Times are RFC 3339 in UTC, or None for
     readings that came without one.
     """

@@ -6,13 +6,15 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from streamcp.events import Severity
 
+MAX_WINDOW = 4096
+
 
 class Settings(BaseModel):
     """Detector settings. Every one has a default that needs no tuning."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    window: int = Field(default=256, ge=32, le=16_384, description="Readings kept per stream.")
+    window: int = Field(default=256, ge=32, le=MAX_WINDOW, description="Readings kept per stream.")
     hop: int = Field(
         default=16,
         ge=1,

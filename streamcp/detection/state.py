@@ -1,0 +1,148 @@
+"""Everything that is remembered about a stream.
+
+These layouts are what snapshots store: changing one needs a new format version and a migration.
+A *position* counts the readings that entered the window; an *index* also counts missing ones.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcp.readings import Floats
+
+SCALES = 11  # noise is learned on blocks of 1, 2, 4 ... 1024 readings
+MARKS = 64
+
+Small = Annotated[int, np.int32]
+
+
+class Slot:
+    """One reading in the window."""
+
+    value: float  # with a spike replaced by the level around it
+    time: int
+    index: Annotated[int, np.uint32]  # the low bits
+    spike: Annotated[float, np.float32]  # what was taken off, for display
+    pull: Annotated[int, np.int16]  # the signed weight of the fit's jump after it; 0 for none
+
+
+class Held:
+    """A reading that waits to be put in order."""
+
+    value: float
+    time: int
+    arrival: int
+
+
+# Rings of Slot and lists of Held.
+Window = Any
+Queue = Any
+
+
+class Intake:
+    """The stream's clock, and what else is needed before a reading enters the window."""
+
+    arrivals: int
+    index: int  # of the next reading
+    time: int  # of the newest reading
+    prior_time: int  # of the one before it
+    late_time: int  # of the last reading that was refused
+    digest: Annotated[int, np.uint64]  # of every reading so far; makes event ids
+    counter: float  # for `transform: rate`: the last value, and its time and index
+    counter_time: int
+    counter_index: int
+    held: Small
+    late_run: Small  # late readings in a row that look like a clock set back
+    replaying: bool
+    marks: Annotated[NDArray[np.uint32], np.uint32, MARKS]  # fingerprints of older readings
+
+
+class Noise:
+    """The size of the noise, and how it shrinks when readings are averaged."""
+
+    scale: float  # standard deviation, from successive differences
+    resolution: float  # the smallest difference seen
+    last: float
+    surprise: float  # recent squared differences, in units of the expected
+    samples: float  # behind `scale`
+    run: int  # readings since the blocks were last restarted
+    block: Annotated[Floats, float, SCALES]  # mean of the last whole block
+    # Allan variance over that of white noise; its newest sample, held back; samples behind it.
+    colour: Annotated[Floats, np.float32, SCALES]
+    pending: Annotated[Floats, np.float32, SCALES]
+    weight: Annotated[Floats, np.float32, SCALES]
+
+
+class Screen:
+    """Tells spikes and bursts from new levels."""
+
+    last: float  # the last cleared value
+    fast: float  # running means of the cleared values
+    slow: float
+    run: Small  # readings just replaced, signed by their direction
+    # The two longest recent excursions, downwards and upwards.
+    longest: Annotated[Floats, np.float32, 2]
+    second: Annotated[Floats, np.float32, 2]
+
+
+class Change:
+    """A change as it will be reported."""
+
+    key: Annotated[int, np.uint64]
+    index: int
+    time: int
+    earliest: int
+    latest: int
+    detected_index: int
+    detected_time: int
+    before: float
+    after: float
+    score: float
+    detected_delta: float
+    is_drift: bool
+
+
+class Ledger:
+    """The open change, and the edge of settled history."""
+
+    change: Change
+    floor: int  # position of the last settled change
+    place: int  # position of the open change
+    opened: int  # position at which it was found
+    last_time: int  # of the last confirmed change
+    sign: Small  # of the open change; 0 for none
+    floor_sign: Small
+    announced: bool
+
+
+class Band:
+    """The levels at which the stream has been seen, for drifts slower than the window."""
+
+    low: float
+    high: float
+    seen_low: float  # over the current epoch
+    seen_high: float
+    samples: float  # behind the band's place; 0 when it has to be placed anew
+    onset_index: int  # where the level was last on the other side
+    onset_time: int
+    began: int  # positions at which the drift under way began and last gained ground
+    advanced: int
+    side: Small
+    trend: Small  # direction of the drift under way
+
+
+class Stream:
+    start: int  # position of the oldest reading that may be used
+    cleared: int  # position of the first reading that the screen has not passed
+    count: int  # position of the next reading
+    solved: int  # `cleared` at the last solve
+    due: int  # `cleared` at which to solve next
+    strength: float  # λn of the last solve, in the sensor's units
+    alarm: float  # a gap between the screen's means that forces a solve
+    level: float
+    intake: Intake
+    noise: Noise
+    screen: Screen
+    ledger: Ledger
+    band: Band

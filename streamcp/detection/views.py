@@ -1,0 +1,91 @@
+"""Copies of a fleet's state, for metrics and pages."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcp import solver
+from streamcp.detection.settings import Settings
+from streamcp.readings import Floats, Ints
+
+WARM_UP = 20  # readings before the first alert is possible
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """What a fleet did. `readings` includes the missing, late and duplicate ones."""
+
+    readings: int
+    missing: int
+    late: int
+    duplicate: int
+    reordered: int
+    clock_jumps: int
+    solves: int
+    rounds: int
+    unconverged: int
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """An entry per stream. What is not known yet is NaN or NO_TIME."""
+
+    readings: Ints
+    last_time: Ints
+    last_value: Floats
+    last_change_time: Ints
+    level: Floats
+    noise: Floats
+    warming_up: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """One stream's window. `fitted` is NaN for readings that are still being screened."""
+
+    index: Ints
+    time: Ints
+    value: Floats
+    fitted: Floats
+    level: float
+    noise: float
+    warming_up: bool
+
+
+def summarise(streams: Any, windows: Any, rows: Ints) -> Summary:
+    count, level = streams["count"][rows], streams["level"][rows]
+    known = count - streams["start"][rows]
+    newest = windows[rows, (count - 1) % windows.shape[1]]
+    return Summary(
+        readings=streams["intake"]["index"][rows],
+        last_time=streams["intake"]["time"][rows],
+        last_value=np.where(known > 0, newest["value"] + newest["spike"], np.nan),
+        last_change_time=streams["ledger"]["last_time"][rows],
+        level=level,
+        noise=np.where(np.isnan(level), np.nan, streams["noise"]["scale"][rows]),
+        warming_up=known < WARM_UP,
+    )
+
+
+def view_of(stream: Any, window: Any, settings: Settings) -> View:
+    count, start = int(stream["count"]), int(stream["start"])
+    first = max(start, count - len(window))
+    slots = window[np.arange(first, count) % len(window)]
+    newest = int(stream["intake"]["index"]) - 1
+    level = float(stream["level"])
+    fitted = np.full(len(slots), np.nan)
+    cleared = slots["value"][: max(0, int(stream["cleared"]) - first)]
+    if len(cleared) and stream["strength"] > 0:
+        lam = float(stream["strength"]) / len(cleared)
+        fitted[: len(cleared)] = solver.mean_filter(cleared, lam=lam, penalty=settings.penalty).x
+    return View(
+        index=newest - ((newest - slots["index"].astype(np.int64)) & 0xFFFF_FFFF),
+        time=slots["time"].copy(),
+        value=slots["value"] + slots["spike"],
+        fitted=fitted,
+        level=level,
+        noise=np.nan if np.isnan(level) else float(stream["noise"]["scale"]),
+        warming_up=count - start < WARM_UP,
+    )
