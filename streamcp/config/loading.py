@@ -81,8 +81,12 @@ class _Draft:
             kind = list if isinstance(following, int) else dict
             if following is None:
                 holder[key] = value
-            elif not isinstance(holder[key], kind):
+            elif holder[key] is None:
                 holder[key] = kind()
+            elif not isinstance(holder[key], kind):
+                shape = "a list" if kind is list else "`key: value` lines"
+                where = f"{spell(reached)} ({self._origins[reached]})"
+                raise UserError(f"{origin}: {where} must be written as {shape} for this to apply")
             holder = holder[key]
         self._origins = {p: o for p, o in self._origins.items() if p[: len(reached)] != reached}
         self._origins[reached] = origin

@@ -6,7 +6,7 @@ Values are never repeated, since any of them may be a secret in the wrong place.
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -37,38 +37,37 @@ def explain(error: ValidationError, data: Any, origins: Mapping[KeyPath, str]) -
     problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     lines: dict[KeyPath, str] = {}
     for problem in problems:
-        path, holder = _locate(problem, data)
+        path = _locate(problem, data)
         # A union, or a list left short, reports the same fault again further out.
         if any(seen[: len(path)] == path for seen in lines):
             continue
         places = (origins.get(path[:depth]) for depth in range(len(path), 0, -1))
         place = next(filter(None, places), "configuration")
-        lines[path] = f"{place}: {_describe(problem, path, holder)}"
+        lines[path] = f"{place}: {_describe(problem, path)}"
     shown = list(lines.values())[:_MOST_SHOWN]
     if len(lines) > len(shown):
         shown.append(f"and {len(lines) - len(shown)} more")
     return "; ".join(shown)
 
 
-def _locate(problem: ErrorDetails, data: Any) -> tuple[KeyPath, Any]:
-    """The path as the user wrote it, without the names of union members, and what holds it."""
+def _locate(problem: ErrorDetails, data: Any) -> KeyPath:
+    """The path as the user wrote it, without the names of union members."""
     cause = problem.get("ctx", {}).get("error")
     location = (*problem["loc"], *(cause.path if isinstance(cause, MisfitError) else ()))
     path: KeyPath = ()
-    holder = None
     for depth, key in enumerate(location, start=1):
         in_mapping = isinstance(data, dict) and key in data
         if in_mapping or (isinstance(data, list) and isinstance(key, int)):
-            path, holder, data = (*path, key), data, data[key]
+            path, data = (*path, key), data[key]
         elif problem["type"] == "missing" and depth == len(location):
             path = (*path, key)
-    return path, holder
+    return path
 
 
-def _describe(problem: ErrorDetails, path: KeyPath, holder: Any) -> str:
+def _describe(problem: ErrorDetails, path: KeyPath) -> str:
     kind, given = problem["type"], problem["input"]
     if kind == "extra_forbidden":
-        return _unknown_key(path, holder)
+        return _unknown_key(path, given)
     if kind == "value_error":
         return f"{spell(path)}: {problem['ctx']['error']}".removeprefix(": ")
     if given is None:
@@ -81,28 +80,21 @@ def _describe(problem: ErrorDetails, path: KeyPath, holder: Any) -> str:
     return f"{spell(path)}{' ' if words.startswith(('should', 'is ')) else ': '}{words}"
 
 
-def _unknown_key(path: KeyPath, holder: Mapping[str, Any]) -> str:
+def _unknown_key(path: KeyPath, given: Any) -> str:
     # With no space after its colon, a value becomes part of the key.
     key = re.split(r"[:=]", str(path[-1]))[0]
     unknown = f"unknown key {spell((*path[:-1], key))}"
     if key != path[-1]:
         return f"{unknown}; write a colon and a space between a key and its value"
-    models = list(filter(is_model, types_at(Config, path[:-1])))
-    models = [model for model in models if _is_chosen(model, holder)] or models
+    models = filter(is_model, types_at(Config, path[:-1]))
     valid = [name for model in models for name in model.model_fields]
+    if given is None and not _nearest(key, valid, cutoff=0.6):
+        # Within braces, what follows a comma in a value is read as a key.
+        return f"{spell(path[:-1]) or 'the file'} has a stray word; quote values that hold a comma"
     homes = [spell(home[:-1]) or "the top level" for home in fixed_paths(Config) if home[-1] == key]
     if homes and not _nearest(key, valid, cutoff=0.8):
         return f"{unknown}; it belongs at {' or '.join(homes)}"
     return f"{unknown}; the nearest valid key is {_nearest(key, valid, cutoff=0)}"
-
-
-def _is_chosen(model: Any, given: Mapping[str, Any]) -> bool:
-    """Whether a member of a union agrees with the tag that was given, such as its `type`."""
-    return all(
-        given[key] in get_args(field.annotation)
-        for key, field in model.model_fields.items()
-        if key in given and get_origin(field.annotation) is Literal
-    )
 
 
 def _nearest(word: str, choices: Iterable[str], cutoff: float) -> str | None:

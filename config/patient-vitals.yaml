@@ -1,0 +1,69 @@
+# Patient vital signs as FHIR R4 Observations, with messages keyed by patient.
+#
+# streamcp is not a medical device. Do not use it to diagnose, to treat, or in place of a
+# monitor's alarms. It reports changes of level, so a value that is dangerous but steady raises
+# nothing. The sizes below only show the syntax; they have had no clinical validation.
+#
+# A stream is one measurement of one patient, such as Patient/123/8867-4{unit="/min"}, with the
+# labels `subject`, `code`, `display` and `unit`. Names identify patients, and appear in events,
+# dead letters and snapshots: restrict those topics as you do the input.
+
+kafka:
+  group: streamcp-vitals
+  alerts_topic: vitals-alerts
+
+inputs:
+  - topic: observations
+    format: fhir
+
+# Codes are LOINC and units are UCUM.
+rules:
+  - name: heart rate
+    match:
+      labels: {code: 8867-4}
+    min_change: 15
+    critical_change: 30
+    labels: {vital: heart_rate}
+
+  - name: oxygen saturation
+    match:
+      labels: {code: [2708-6, 59408-5]}
+    direction: down
+    min_change: 3
+    critical_change: 6
+    labels: {vital: spo2}
+
+  - name: respiratory rate
+    match:
+      labels: {code: 9279-1}
+    min_change: 5
+    critical_change: 10
+    labels: {vital: respiratory_rate}
+
+  - name: blood pressure # systolic and diastolic are separate streams
+    match:
+      labels: {code: [8480-6, 8462-4]}
+    min_change: 15
+    critical_change: 30
+    labels: {vital: blood_pressure}
+
+  - name: temperature in Celsius
+    match:
+      labels: {code: 8310-5, unit: Cel}
+    min_change: 0.7
+    critical_change: 1.5
+    labels: {vital: temperature}
+
+  - name: temperature in Fahrenheit
+    match:
+      labels: {code: 8310-5, unit: "[degF]"}
+    min_change: 1.26
+    critical_change: 2.7
+    labels: {vital: temperature}
+
+  - name: other observations
+    match: "*"
+    ignore: true
+
+limits:
+  idle_timeout: 2d # a readmitted patient starts from a fresh baseline

@@ -1,0 +1,61 @@
+# node_exporter metrics, from Prometheus remote write through prometheus-kafka-adapter.
+#
+# The adapter sends no key, so give the topic one partition. With more, each series is spread
+# over all of them. A stream is named as in PromQL: node_load1{instance="web-1:9100",job="node"}.
+
+kafka:
+  group: streamcp-servers
+  alerts_topic: server-alerts
+
+inputs:
+  - topic: metrics
+    format: prometheus
+
+defaults:
+  min_duration: 8 # two minutes at a scrape every 15 s
+  false_alarm_interval: 1e8 # a large fleet sends a million readings in minutes
+  severity: info
+
+rules:
+  - name: staging
+    match:
+      labels: {env: [dev, staging]}
+    ignore: true
+
+  - name: CPU # the rate is the busy share of one core
+    match:
+      stream: "node_cpu_seconds_total{*"
+      labels: {mode: [user, system, iowait]}
+    transform: rate
+    direction: up
+    min_change: 0.2
+    warning_change: 0.5
+
+  - name: available memory
+    match: "node_memory_MemAvailable_bytes{*"
+    direction: down
+    min_relative_change: 0.2
+    severity: warning
+
+  - name: network traffic
+    match:
+      stream: ["node_network_receive_bytes_total{*", "node_network_transmit_bytes_total{*"]
+      labels: {device: ["en*", "eth*"]}
+    transform: rate
+    min_change: 1e5 # bytes a second
+    min_relative_change: 0.5
+    labels: {team: network}
+
+  - name: load
+    match: "node_load1{*"
+    direction: up
+    min_change: 2
+    warning_change: 4
+    critical_change: 16
+
+  - name: everything else
+    match: "*"
+    ignore: true
+
+limits:
+  idle_timeout: 6h # servers come and go
