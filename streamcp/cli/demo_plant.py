@@ -1,0 +1,119 @@
+"""The demo's worker: what `streamcp run` does, with a simulation in the place of Kafka."""
+
+import time
+from collections import Counter
+
+import numpy as np
+from rich.console import Console as Terminal
+from rich.text import Text
+
+from streamcp.config.http import HttpConfig
+from streamcp.config.metrics import MetricsConfig
+from streamcp.config.policy import Policy
+from streamcp.detection.fleet import warm_up
+from streamcp.errors import UserError
+from streamcp.events import Event
+from streamcp.formats import decoder_for
+from streamcp.formats.options import FormatOptions
+from streamcp.monitoring.console import Console
+from streamcp.monitoring.health import Health
+from streamcp.monitoring.metrics import Metrics
+from streamcp.monitoring.server import HttpServer
+from streamcp.pipeline import Pipeline
+from streamcp.readings import SECOND, Records
+from streamcp.simulation import Simulation
+
+SENSORS = 44
+RATE = 5  # readings a second from each sensor
+HEAD_START = 200  # readings from before the start, so that there is something to see at once
+
+_STATUS_STYLES = {"detected": "bold yellow", "confirmed": "green", "retracted": "dim"}
+
+
+class Demo:
+    """Takes the port and compiles the detector when made."""
+
+    def __init__(self, port: int | None) -> None:
+        self._metrics = Metrics(MetricsConfig(streams=("*",)))
+        self._health = Health()
+        self._console = Console(HttpConfig())
+        self._server = self._listen(port)
+        warm_up()
+        self._decoder = decoder_for(FormatOptions())
+        self._pipeline = Pipeline(Policy())
+        self._metrics.watch("demo", 0, self._pipeline)
+        self._console.watch("demo", 0, self._pipeline)
+        self._terminal = Terminal(highlight=False, soft_wrap=True)
+        self._statuses: Counter[str] = Counter()
+        self._stopped = False
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def run(self, seconds: float) -> None:
+        period = SECOND // RATE
+        start = int(time.time()) * SECOND - HEAD_START * period
+        plant = Simulation(SENSORS, start=start, period=period)
+        with self._server:
+            self._introduce()
+            began, taken = time.monotonic(), 0
+            while not self._stopped:
+                elapsed = time.monotonic() - began
+                due = HEAD_START + int(elapsed * RATE)
+                if due > taken:
+                    self._take(plant, taken, due)
+                    taken = due
+                self._health.beat()
+                self._health.set_ready()
+                if elapsed >= seconds:
+                    break
+                time.sleep(1 / RATE)
+        counts = ", ".join(f"{self._statuses[status]} {status}" for status in _STATUS_STYLES)
+        self._terminal.print(f"\nStopped after {taken * SENSORS:,} readings. Changes: {counts}.")
+
+    def _listen(self, port: int | None) -> HttpServer:
+        config = HttpConfig() if port is None else HttpConfig(port=port)
+        try:
+            return HttpServer(config, self._metrics, self._health, self._console)
+        except UserError:
+            if port is not None:
+                raise
+            return self._listen(0)
+
+    def _introduce(self) -> None:
+        self._terminal.print(
+            f"\nWatching a simulated plant of {SENSORS} sensors, each read {RATE} times a second.\n"
+            "Times are UTC. Ctrl-C stops.\n"
+        )
+        self._terminal.print(Text.assemble("  Console  ", (f"{self._server.url}/", "bold cyan")))
+        self._terminal.print(
+            Text.assemble("  Metrics  ", (f"{self._server.url}/metrics\n", "cyan"))
+        )
+
+    def _take(self, plant: Simulation, first: int, stop: int) -> None:
+        keys, values = zip(*plant.messages(first, stop), strict=True)
+        offsets = np.arange(first * SENSORS, stop * SENSORS)
+        records = Records(keys, values, offsets, np.full(len(keys), int(time.time() * SECOND)))
+        readings = self._decoder.decode(records).readings
+        with self._metrics.solve_duration.time():
+            output = self._pipeline.feed(readings, records.times)
+        self._metrics.messages.inc(len(records))
+        self._metrics.count(output.counts)
+        self._metrics.count_events(output.events)
+        self._console.record(output.events)
+        for event in output.events:
+            self._statuses[event.status] += 1
+            self._terminal.print(_line(event))
+
+
+def _line(event: Event) -> Text:
+    """Such as "10:15:02  detected   pump-1/flow   step down   118 -> 107.2 m³/h"."""
+    clock = (event.detected_time or "")[11:19]
+    move = f"{event.kind} {'up' if event.delta > 0 else 'down'}"
+    levels = f"{event.before:.4g} -> {event.after:.4g} {event.labels['unit']}"
+    return Text.assemble(
+        (f"{clock}  ", "dim"),
+        (f"{event.status:<11}", _STATUS_STYLES[event.status]),
+        (f"{event.stream:<27}", "bold" if event.status == "detected" else ""),
+        f"{move:<12}{levels}",
+    )

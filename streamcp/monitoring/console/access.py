@@ -1,0 +1,43 @@
+"""Who may see readings."""
+
+import hmac
+from urllib.parse import urlsplit
+
+from streamcp.config.http import is_loopback
+from streamcp.monitoring.server import Request
+
+_COOKIE = "streamcp_console"
+
+
+def addressed_to_loopback(request: Request) -> bool:
+    """False for a web page that points its own host name at this machine to read from it."""
+    try:
+        host = urlsplit("//" + request.headers.get("Host", "")).hostname
+    except ValueError:
+        return False
+    return host is not None and is_loopback(host)
+
+
+class Gate:
+    """Admits the token as a bearer credential, or the cookie that it earns."""
+
+    def __init__(self, token: str) -> None:
+        self._token = token.encode()
+        # Browsers send a cookie to every port of a host, so it must not reveal the token.
+        self._crumb = f"{_COOKIE}={hmac.digest(self._token, b'cookie', 'sha256').hex()}"
+
+    def admits(self, request: Request) -> bool:
+        scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return _same(offered, self._token)
+        crumbs = request.headers.get("Cookie", "").split(";")
+        return any(_same(crumb, self._crumb.encode()) for crumb in crumbs)
+
+    def cookie(self, request: Request) -> str:
+        secure = "; Secure" if request.headers.get("X-Forwarded-Proto") == "https" else ""
+        return f"{self._crumb}; Path=/; HttpOnly; SameSite=Lax{secure}"
+
+
+def _same(offered: str, expected: bytes) -> bool:
+    # Headers arrive decoded as Latin-1, so this gives back the bytes that were sent.
+    return hmac.compare_digest(offered.encode("latin-1").strip(), expected)

@@ -1,0 +1,76 @@
+// One stream as both pages show it: name, labels, a few figures, the plot and its changes.
+import { Chart } from "./chart.js";
+import { el, update } from "./dom.js";
+import { changeTable, legend, moreButton } from "./marks.js";
+
+const FIRST_ROWS = 6;
+const MORE_ROWS = 100;
+
+export class StreamCard {
+  #stream;
+  #picked;
+  #rows = FIRST_ROWS;
+  #chart = new Chart((change) => this.#toggle(change));
+  #heading = el("div.heading");
+  #facts = el("dl.facts");
+  #note = el("div");
+  #figure = el("div.figure", el("div.bar", this.#facts, this.#chart.tools), this.#chart.element, legend());
+  #changes = el("div.listing");
+  element = el("article.card", { tabindex: -1 }, this.#heading, this.#note, this.#figure, this.#changes);
+
+  /**
+   * `stream` has `name`, `labels`, `link`, `series` (null without readings), `changes`, `facts`
+   * (pairs of title and text), `calm` (what to say without changes) and perhaps a `note` element.
+   */
+  show(stream) {
+    if (stream.name !== this.#stream?.name) [this.#picked, this.#rows] = [null, FIRST_ROWS];
+    this.#stream = stream;
+    const { name, labels, link, series, changes, facts, note } = stream;
+    const chips = Object.entries(labels).map(([key, value]) =>
+      el("li", el("bdi.key", key), el("bdi", value)),
+    );
+    update(this.#heading, [el("h2", el("a", { href: link }, el("bdi", name))), el("ul.labels", chips)]);
+    update(this.#note, [note]);
+    update(this.#facts, facts.map(([title, text]) => el("div", el("dt", title), el("dd", text))));
+    this.#figure.hidden = !series;
+    if (series) this.#chart.show(stream, this.#picked);
+    this.#listChanges();
+  }
+
+  /** Single out a change, or none. */
+  highlight(change) {
+    this.#picked = change?.id;
+    this.show(this.#stream);
+  }
+
+  /** Single out a change and zoom to it. */
+  zoomTo(change) {
+    this.highlight(change);
+    if (!this.#stream.series?.holds(change.detected_index)) return;
+    this.#chart.zoomToChange(change);
+    this.#chart.element.scrollIntoView({ block: "nearest" });
+  }
+
+  #toggle(change) {
+    if (change.id !== this.#picked) return this.zoomTo(change);
+    this.highlight(null);
+    if (this.#stream.series) this.#chart.zoomTo(null);
+  }
+
+  #listChanges() {
+    const { series, changes, calm } = this.#stream;
+    const plotted = (change) => series?.holds(change.detected_index);
+    const onpick = (change) => this.#toggle(change);
+    const shown = changes.filter(({ id }, row) => row < this.#rows || id === this.#picked);
+    const more = () => {
+      this.#rows += MORE_ROWS;
+      this.#listChanges();
+    };
+    update(this.#changes, [
+      changes.length
+        ? changeTable(shown, { picked: this.#picked, onpick, plotted })
+        : el("p.calm", calm),
+      moreButton(shown.length, changes.length, more),
+    ]);
+  }
+}

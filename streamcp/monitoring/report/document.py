@@ -1,0 +1,136 @@
+"""Putting the report together."""
+
+import hashlib
+import html
+import math
+import os
+import zlib
+from base64 import b64encode
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from streamcp.detection.settings import Settings
+from streamcp.errors import UserError
+from streamcp.events import Event
+from streamcp.monitoring import pages
+from streamcp.monitoring.pages import curves
+from streamcp.monitoring.report.recording import Recorded, Recording
+from streamcp.readings import Labels, Readings
+from streamcp.text import printable
+
+MOST_POINTS = 2_000_000  # beyond this many readings, only extremes and those near changes are kept
+_NEAR = 150
+
+_HERE = Path(__file__).parent
+
+
+class Report:
+    """Takes every batch of a replay, and at its end the events."""
+
+    def __init__(self, path: str | Path, title: str) -> None:
+        self._path, self._title = Path(path), printable(title)
+        self._recording = Recording()
+        # Better to hear of it now than after a long replay.
+        if self._path.is_dir():
+            raise self._cannot_write("it is a folder")
+        if not self._path.parent.is_dir():
+            raise self._cannot_write("its folder does not exist")
+        if not os.access(self._path if self._path.exists() else self._path.parent, os.W_OK):
+            raise self._cannot_write("permission denied")
+
+    def add(self, readings: Readings) -> None:
+        self._recording.add(readings)
+
+    def write(
+        self, events: Iterable[Event], settings_of: Callable[[str, Labels], Settings | None]
+    ) -> None:
+        """Write the file, without the streams for which `settings_of` gives None."""
+        changes = defaultdict(list)
+        for change in curves.latest_events(events):
+            changes[change.stream].append(change)
+        watched = [
+            (stream, settings)
+            for stream in self._recording.streams()
+            if (settings := settings_of(stream.name, stream.labels))
+        ]
+        total = sum(len(stream.value) for stream, _ in watched)
+        run = math.ceil(2 * total / MOST_POINTS) if total > MOST_POINTS else 1
+        distinct = list(dict.fromkeys(settings for _, settings in watched))
+        data = {
+            "version": version("streamcp"),
+            "run": run,
+            "defaults": Settings().model_dump(),
+            "settings": [settings.model_dump() for settings in distinct],
+            "streams": [
+                _describe(stream, settings, changes[stream.name], run)
+                | {"settings": distinct.index(settings)}
+                for stream, settings in watched
+            ],
+        }
+        try:
+            self._path.write_bytes(_page(self._title, data))
+        except OSError as error:
+            raise self._cannot_write(error.strerror) from None
+
+    def _cannot_write(self, cause: str | None) -> UserError:
+        return UserError(f"cannot write the report to {self._path}: {cause}")
+
+
+def _describe(
+    stream: Recorded, settings: Settings, changes: list[Event], run: int
+) -> dict[str, Any]:
+    is_rate = settings.transform == "rate"
+    value = curves.rates(stream.time, stream.value) if is_rate else stream.value
+    index = np.flatnonzero(np.isfinite(value))
+    value, time = value[index], curves.time_axis(stream.time[index])
+    level = curves.fitted_level(index, value, changes)
+    if run > 1 and len(index):
+        keep = np.zeros(len(index), bool)
+        keep[curves.extremes(value, run)] = True
+        for at in np.searchsorted(index, [change.index for change in changes]):
+            keep[max(at - _NEAR, 0) : at + _NEAR] = True
+        index, value, time = index[keep], value[keep], None if time is None else time[keep]
+    # Differences repeat, so they compress to almost nothing.
+    differences = [np.diff(column, prepend=0) for column in (index, time) if column is not None]
+    return {
+        "name": stream.name,
+        "labels": changes[0].labels if changes else dict(stream.labels),
+        "readings": len(stream.value),
+        "missing": int(np.count_nonzero(~np.isfinite(stream.value))),
+        "rate": is_rate,
+        "changes": changes,
+        "level": {"index": level[0], "value": level[1]},
+        "points": len(index),
+        "columns": _packed(np.concatenate([value, *differences]).astype("<f8").tobytes()),
+    }
+
+
+def _page(title: str, data: dict[str, Any]) -> bytes:
+    script, style = pages.script(_HERE / "report.js"), pages.style(_HERE / "report.css")
+    plotly = pages.plotly()
+    page = Template((_HERE / "report.html").read_text("utf-8")).substitute(
+        title=html.escape(title),
+        policy=f"default-src 'none'; script-src {_digest(script)} {_digest(plotly)}; "
+        f"style-src {_digest(style)} {pages.PLOTLY_STYLE}; base-uri 'none'; form-action 'none'",
+        style=style.decode(),
+        script=script.decode(),
+        plotly=_packed(plotly),
+        # With no "<" in it, nothing in the data can end its element.
+        data=msgspec.json.encode(data).decode().replace("<", r"\u003c"),
+    )
+    return page.encode()
+
+
+def _packed(content: bytes) -> str:
+    return b64encode(zlib.compress(content, 4)).decode()
+
+
+def _digest(content: bytes) -> str:
+    return f"'sha256-{b64encode(hashlib.sha256(content).digest()).decode()}'"

@@ -1,0 +1,170 @@
+// Lays out the report. A stream's readings are unpacked only when its plot is first shown.
+import { StreamCard } from "../pages/card.js";
+import { byId, el, linkTo, notice, update } from "../pages/dom.js";
+import { count, duration, plural } from "../pages/format.js";
+import { changeTable, moreButton } from "../pages/marks.js";
+import { Series } from "../pages/series.js";
+
+const STREAMS_AT_A_TIME = 8;
+const CHANGES_AT_FIRST = 8;
+const CHANGES_AT_A_TIME = 200;
+
+const data = JSON.parse(byId("data").textContent);
+const standing = (stream) => stream.changes.filter(({ status }) => status !== "retracted");
+const streams = data.streams.toSorted((a, b) => !standing(a).length - !standing(b).length);
+const cards = new Map();
+let streamsShown = STREAMS_AT_A_TIME;
+let changesShown = CHANGES_AT_FIRST;
+let linked = null; // the stream that the address names, which is shown wherever it comes
+
+async function unpack(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Response(unpacked).arrayBuffer();
+}
+
+/** The columns are the values, then the steps between indices, then any between times (µs). */
+async function seriesOf({ columns, points, level }) {
+  if (!points) return null;
+  const numbers = new Float64Array(await unpack(columns));
+  const [value, index, time] = [0, 1, 2].map((n) => numbers.subarray(n * points, (n + 1) * points));
+  for (const column of [index, time]) {
+    for (let at = 1; at < column.length; at++) column[at] += column[at - 1];
+  }
+  return new Series({ index, value, level, time: time.length ? time.map((t) => t / 1000) : null });
+}
+
+async function fill(card, stream) {
+  const [series] = await Promise.all([seriesOf(stream), plotlyLoaded]);
+  const facts = [
+    [stream.rate ? "Readings, shown as a rate" : "Readings", count(stream.readings)],
+    stream.missing && ["Missing", count(stream.missing)],
+    series?.dated && ["Span", duration(series.extent[1] - series.extent[0])],
+    ["Changes", count(standing(stream).length)],
+    data.settings.length > 1 && ["Settings", `Group ${stream.settings + 1}`],
+  ];
+  card.show({
+    ...stream,
+    series,
+    link: linkTo(stream.name),
+    facts: facts.filter(Boolean),
+    note: !series && el("p.note", "This stream has no readings to draw."),
+    calm: "No changes found.",
+  });
+}
+
+function cardOf(stream) {
+  if (!cards.has(stream)) {
+    const card = new StreamCard();
+    cards.set(stream, { card, filled: fill(card, stream) });
+  }
+  return cards.get(stream);
+}
+
+function matching() {
+  const words = byId("search").value.toLowerCase().split(/\s+/);
+  return streams.filter(({ name }) => words.every((word) => name.toLowerCase().includes(word)));
+}
+
+function showStreams() {
+  const found = matching();
+  const shown = found.filter((stream, at) => at < streamsShown || stream === linked);
+  const nothing = el("div.card", notice(streams.length ? "No match" : "No streams", "There is nothing to plot."));
+  byId("streams").replaceChildren(
+    ...(found.length ? shown.map((stream) => cardOf(stream).card.element) : [nothing]),
+  );
+  const more = () => {
+    streamsShown += STREAMS_AT_A_TIME;
+    showStreams();
+  };
+  update(byId("more-streams"), [moreButton(shown.length, found.length, more)]);
+}
+
+function showChanges() {
+  const when = (change) => (change.time ? Date.parse(change.time) : change.index);
+  const changes = matching().flatMap((stream) => stream.changes).sort((a, b) => when(a) - when(b));
+  const onpick = ({ stream, id }) => {
+    history.pushState(null, "", linkTo(stream, id));
+    followAddress();
+  };
+  const more = () => {
+    changesShown += CHANGES_AT_A_TIME;
+    showChanges();
+  };
+  update(byId("changes"), [
+    changes.length
+      ? changeTable(changes.slice(0, changesShown), { onpick })
+      : el("p.calm", "No changes found."),
+    moreButton(changesShown, changes.length, more),
+  ]);
+}
+
+function showSummary() {
+  const sum = (measure) => streams.reduce((total, stream) => total + measure(stream), 0);
+  const changes = sum((stream) => standing(stream).length);
+  const retracted = sum((stream) => stream.changes.length) - changes;
+  const readings = sum((stream) => stream.readings);
+  const parts = [
+    `${changes ? plural(changes, "change") : "No changes"} in ${plural(readings, "reading")}`,
+    ` of ${plural(streams.length, "stream")}.`,
+    retracted && ` ${plural(retracted, "alert")} retracted.`,
+    data.run > 1 &&
+      ` Away from changes, the plots keep the lowest and highest of every ${data.run} readings.`,
+  ];
+  byId("summary").textContent = parts.filter(Boolean).join("");
+}
+
+function showSettings() {
+  const group = (settings, number) => {
+    const users = streams.filter((stream) => stream.settings === number).length;
+    const entry = ([key, value]) =>
+      el(
+        "div",
+        el("dt", key),
+        value === data.defaults[key]
+          ? el("dd", String(value ?? "unset"))
+          : el("dd", el("strong", String(value ?? "unset")), " (changed)"),
+      );
+    return el(
+      "div.card",
+      data.settings.length > 1 && el("h3", `Group ${number + 1}: ${plural(users, "stream")}`),
+      el("dl", Object.entries(settings).map(entry)),
+    );
+  };
+  byId("version").textContent = `streamcp ${data.version}`;
+  byId("settings").append(...data.settings.map(group));
+}
+
+async function followAddress() {
+  const address = new URLSearchParams(location.hash.slice(1));
+  linked = streams.find(({ name }) => name === address.get("stream"));
+  if (linked && !matching().includes(linked)) byId("search").value = "";
+  showChanges();
+  showStreams();
+  if (!linked) return;
+  const change = linked.changes.find(({ id }) => id === address.get("change"));
+  const { card } = cardOf(linked);
+  // The cards above it must have their heights before the page can scroll to it.
+  await Promise.all([...cards.values()].map(({ filled }) => filled));
+  if (change) card.zoomTo(change);
+  card.element.scrollIntoView();
+  card.element.focus();
+}
+
+const plotlyLoaded = unpack(byId("plotly").textContent).then((source) =>
+  document.head.append(el("script", new TextDecoder().decode(source))),
+);
+byId("search").oninput = () => {
+  [streamsShown, changesShown] = [STREAMS_AT_A_TIME, CHANGES_AT_FIRST];
+  showChanges();
+  showStreams();
+};
+// A lone stream's card already lists every change.
+byId("finder").hidden = byId("all-changes").hidden = streams.length < 2;
+byId("report").hidden = false;
+addEventListener("hashchange", followAddress);
+showSummary();
+showSettings();
+followAddress();

@@ -1,0 +1,67 @@
+import json
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.request import urlopen
+
+import pytest
+
+from streamcp.cli import main
+
+
+@contextmanager
+def demo(*flags):
+    command = [sys.executable, "-m", "streamcp", "demo", *flags]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(process, pattern):
+    return next(found for line in process.stdout if (found := re.search(pattern, line)))
+
+
+def test_prints_alerts_serves_metrics_and_console_and_stops_on_ctrl_c():
+    with demo("--port", "0") as process:
+        url = wait_for(process, r"Console +(http://\S+)")[1]
+        wait_for(process, r"detected +pump-1/flow +step down +11\d\S* -> 10\d\S* m³/h")
+        metrics = urlopen(url + "metrics").read().decode()
+        assert float(re.search(r"^streamcp_readings_total (\S+)", metrics, re.M)[1]) >= 8800
+        assert json.load(urlopen(url + "api/state"))["total"] == 44
+        process.send_signal(signal.SIGINT)
+        wait_for(process, "Stopped after")
+        assert (process.wait(), process.stderr.read()) == (0, "")
+
+
+def test_stops_by_itself_after_its_duration():
+    with demo("--port", "0", "--duration", "0.3") as process:
+        assert "confirmed" in wait_for(process, "Stopped after.*")[0]
+        assert process.wait() == 0
+
+
+def test_sigterm_while_loading_is_quiet():
+    with demo("--port", "0") as process:
+        wait_for(process, "compiles")
+        process.terminate()
+        assert (process.wait(), process.stderr.read()) == (0, "")
+
+
+def test_a_taken_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with demo("--port", str(port)) as process:
+            assert process.wait() == 1
+            assert f"port {port} on 127.0.0.1 is in use" in process.stderr.read()
+
+
+@pytest.mark.parametrize("flag", ["--port=70000", "--port=x", "--duration=-1", "--duration=nan"])
+def test_bad_flags_are_refused(flag, capsys):
+    with pytest.raises(SystemExit):
+        main(["demo", flag])
+    assert "is not a" in capsys.readouterr().err

@@ -1,0 +1,144 @@
+from dataclasses import replace
+
+import pytest
+
+from streamcp.simulation import Simulation
+from tests.support.browser import PHONE, drawn, expect, fits_the_width
+from tests.support.console import AWKWARD_NAME, Worker, readings_of, steps
+
+FLOW = steps((50, 150), (70, 100))
+
+
+@pytest.fixture
+def worker():
+    with Worker().serving() as worker:
+        worker.feed(readings_of("calm", steps((5, 200))))
+        worker.feed(readings_of("pump/flow", FLOW, labels={"unit": "m³/h"}))
+        yield worker
+
+
+def test_shows_why_an_alert_fired_and_follows_new_ones(visit, worker):
+    page = visit(worker.url)
+    expect(page.locator("#streams .name")).to_have_text(["pump/flow", "calm"])
+    expect(page.locator("#scope")).to_contain_text("current window in this worker's 1 partition")
+    change = page.locator(".changes tbody tr")
+    for text in ("Step up", "confirmed", "2025-12-17 19:35:50", "50 → 70 m³/h", "reading 150"):
+        expect(change).to_contain_text(text)
+    assert drawn(page)["y"] == pytest.approx(FLOW, abs=1e-4)
+    assert drawn(page, "level")["y"][-1] == pytest.approx(70, abs=1)
+    assert drawn(page, "place")["x"][0] == "2025-12-17T19:35:50.000Z"
+
+    worker.feed(readings_of("calm", steps((-20, 30)), first=200))
+    expect(page.locator("#streams .name")).to_have_text(["calm", "pump/flow"])
+    expect(page.locator(".card h2").last).to_have_text("pump/flow")
+    page.locator("#feed a", has_text="calm").click()
+    expect(page.get_by_role("button", name="Step down", pressed=True)).to_be_visible()
+
+
+def test_kinds_and_statuses_differ_in_more_than_colour(visit, worker):
+    event = worker.feed(readings_of("other", FLOW))[0]
+    worker.console.record(
+        replace(event, id=kind + status, kind=kind, status=status)
+        for kind in ("step", "drift")
+        for status in ("detected", "confirmed", "retracted")
+    )
+    page = visit(worker.url)
+    expect(page.locator("#feed .glyph")).to_have_count(8)
+    looks = page.locator("#feed .glyph").evaluate_all("""(glyphs) => glyphs.map((glyph) => [
+        glyph.querySelector("path").getAttribute("d"),
+        getComputedStyle(glyph).borderStyle,
+        getComputedStyle(glyph, "::after").content,
+    ].join())""")
+    assert len(set(looks[:6])) == 6
+
+
+def test_names_and_labels_stay_text_and_links_to_them_work(visit, worker):
+    labels = {"unit": AWKWARD_NAME, "<i>": "x"}
+    worker.feed(readings_of(AWKWARD_NAME, FLOW, labels=labels))
+    worker.feed(readings_of("newer", FLOW))
+    page = visit(worker.url)
+    page.get_by_role("searchbox").fill("<IMG onerror")
+    expect(page.locator("#streams .name")).to_have_text([AWKWARD_NAME])
+    page.locator("#streams a").click()
+    page.reload()
+    expect(page.locator("#detail h2")).to_have_text(AWKWARD_NAME)
+    expect(page.locator(".labels")).to_contain_text("<i>x")
+    expect(page.locator("#feed .name").nth(1)).to_have_text(AWKWARD_NAME)
+    assert page.locator("img, b").count() == 0
+
+
+def test_keyboard_alone_finds_a_stream_and_zooms(visit, worker):
+    page = visit(worker.url)
+    expect(page.locator("#streams a")).to_have_count(2)
+    for key in ("/", "ArrowDown", "ArrowDown"):
+        page.keyboard.press(key)
+    # The focus stays with its stream while the list reorders.
+    worker.feed(readings_of("calm", steps((-20, 30)), first=200))
+    expect(page.locator("#streams .name")).to_have_text(["calm", "pump/flow"])
+    page.keyboard.press("Enter")
+    expect(page.locator("#detail h2")).to_have_text("calm")
+
+    for _ in range(7):  # past the stream's link and the five zoom buttons
+        page.keyboard.press("Tab")
+    expect(page.locator(".chart")).to_be_focused()
+    page.keyboard.press("+")
+    zoomed = drawn(page)["x"]
+    assert 110 < len(zoomed) < 120
+    page.keyboard.press("ArrowRight")
+    assert drawn(page)["x"][0] > zoomed[0]
+    page.keyboard.press("0")
+    assert len(drawn(page)["x"]) == 230
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Step down", pressed=True)).to_be_focused()
+
+
+def test_a_phone_in_the_dark_gets_one_pane_at_a_time(visit, worker):
+    worker.feed(Simulation(60).readings(0, 30))
+    worker.feed(readings_of("x" * 200, FLOW))
+    page = visit(worker.url, **PHONE, color_scheme="dark")
+    expect(page.locator("#streams a")).to_have_count(40)
+    expect(page.locator("body")).to_have_css("background-color", "rgb(14, 17, 22)")
+    assert fits_the_width(page)
+    page.locator("#streams a").first.tap()
+    expect(page.locator(".plot .scatterlayer")).to_be_visible()
+    expect(page.locator("#streams")).to_be_hidden()
+    assert fits_the_width(page)
+    page.get_by_role("link", name="All streams").tap()
+    page.get_by_role("button", name="Show more (23 left)").tap()
+    expect(page.locator("#streams a")).to_have_count(63)
+
+
+def test_empty_warming_up_disconnected_and_back(visit):
+    worker = Worker()
+    with worker.serving():
+        page = visit(worker.url)
+        for text in ("No streams yet", "Waiting for readings", "No events yet"):
+            expect(page.get_by_text(text)).to_be_visible()
+        worker.feed(readings_of("new", [1.0, 2.0, 1.5], dated=False))
+        expect(page.locator(".note")).to_contain_text("Warming up")
+        assert drawn(page)["x"] == [0, 1, 2]
+        page.get_by_role("searchbox").fill("old")
+        expect(page.get_by_text("No match")).to_be_visible()
+    page.context.set_offline(True)  # a stopped process would also drop its open connections
+    expect(page.get_by_role("status")).to_have_text("Disconnected")
+    expect(page.locator("#outage")).to_contain_text("This is how things stood at")
+    expect(page.locator("#detail h2")).to_have_text("new")
+    with worker.serving():
+        page.context.set_offline(False)
+        expect(page.get_by_role("status")).to_have_text("Live")
+        expect(page.locator("#outage")).to_be_hidden()
+        worker.console.watch("readings", 0, Worker().pipeline)
+        expect(page.get_by_text("Not on this worker")).to_be_visible()
+
+
+def test_the_token_is_asked_for_once_and_the_link_survives(visit):
+    with Worker(token="sésame ouvre-toi").serving() as worker:
+        worker.feed(readings_of("bed-4/pulse", FLOW))
+        page = visit(f"{worker.url}/#stream=bed-4/pulse")
+        for token, outcome in (("wrong", "That is not the token."), ("sésame ouvre-toi", "Live")):
+            page.get_by_label("Token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.get_by_text(outcome)).to_be_visible()
+        page.reload()
+        expect(page.locator("#detail h2")).to_have_text("bed-4/pulse")

@@ -1,0 +1,130 @@
+import json
+import logging
+from dataclasses import replace
+from http.client import HTTPConnection
+from urllib.parse import urlencode
+
+import pytest
+
+from streamcp.monitoring.console import budget, history
+from streamcp.simulation import Simulation
+from tests.support.console import Worker, readings_of, steps
+
+STEP = steps((50, 150), (70, 100))
+
+
+def get(worker, path, **headers):
+    connection = HTTPConnection("127.0.0.1", worker.port)
+    connection.request("GET", path, headers=headers)
+    response = connection.getresponse()
+    response.body = response.read()
+    connection.close()
+    return response
+
+
+def state(worker, **query):
+    return json.loads(get(worker, f"/api/state?{urlencode(query)}").body)
+
+
+@pytest.fixture
+def worker():
+    with Worker().serving() as worker:
+        yield worker
+
+
+def test_a_token_guards_readings_but_not_metrics_or_probes(caplog):
+    caplog.set_level(logging.DEBUG)
+    with Worker(token="open-sesame").serving() as worker:
+        worker.feed(readings_of("patient-7", STEP))
+        wrong = [{"Authorization": text} for text in ("Bearer", "Bearer open", "Bearer é", "x")]
+        for headers in ({}, {"Cookie": "streamcp_console=open-sesame"}, *wrong):
+            for path in ("/", "/api/state?stream=patient-7"):
+                response = get(worker, path, **headers)
+                assert response.status == 401
+                assert b"patient-7" not in response.body
+                assert response.getheader("Set-Cookie") is None
+        assert [get(worker, path).status for path in ("/metrics", "/healthz")] == [200, 200]
+
+        admitted = get(worker, "/api/state", Authorization="Bearer open-sesame", Host="worker:80")
+        cookie = admitted.getheader("Set-Cookie")
+        assert "HttpOnly" in cookie
+        assert b"patient-7" in get(worker, "/api/state", Cookie=f"a=b; {cookie.split(';')[0]}").body
+    assert "open-sesame" not in cookie + caplog.text
+
+
+def test_without_a_token_only_loopback_names_are_answered(worker):
+    for host in ("localhost:9464", "127.0.0.1", "[::1]:80"):
+        assert get(worker, "/api/state", Host=host).status == 200
+    for host in ("site.example", "localhost.site.example", "127.0.0.1.example:9464", "[", ""):
+        assert get(worker, "/api/state", Host=host).status == 403
+    assert get(worker, "/metrics", Host="site.example").status == 200
+
+
+def test_the_policy_allows_nothing_inline_or_foreign(worker):
+    policy = get(worker, "/").getheader("Content-Security-Policy")
+    assert "default-src 'none'; script-src 'self';" in policy
+    assert "unsafe" not in policy
+
+
+def test_bad_requests_are_refused_and_answers_are_bounded(worker):
+    worker.feed(Simulation(1100).readings(0, 2))
+    assert get(worker, "/api/state?rows=many").status == 400
+    assert get(worker, "/../routes.py").status == 404
+    answer = state(worker, rows=10**9, stream="nothing")
+    assert (len(answer["rows"]), answer["total"], answer["stream"]) == (400, 1100, None)
+    assert state(worker, search="FLOW pump-10")["matching"] == 2
+
+
+def test_streams_come_and_go_with_their_partition(worker):
+    other = Worker()
+    other.feed(readings_of("restored", STEP))
+    worker.feed(readings_of("calm", steps((5, 100))))
+    worker.console.watch("readings", 3, other.pipeline)
+    assert [row["name"] for row in state(worker)["rows"]] == ["restored", "calm"]
+    worker.console.forget("readings", 3)
+    answer = state(worker, stream="restored")
+    assert (answer["partitions"], answer["matching"]) == ([["readings", 0]], 1)
+    assert answer["stream"] is None
+
+
+def test_changes_from_before_an_eviction_are_not_drawn_on_the_new_readings(worker):
+    worker.feed(readings_of("flow", STEP))
+    assert len(state(worker, stream="flow")["stream"]["changes"]) == 1
+    reborn = Worker()
+    worker.console.watch("readings", 0, reborn.pipeline)
+    for first in (1000, 1100):
+        reborn.feed(readings_of("flow", steps((70, 100)), first=first))
+        assert state(worker, stream="flow")["stream"]["changes"] == []
+
+
+def test_history_is_bounded(worker):
+    event = worker.feed(readings_of("flow", STEP))[0]
+    kept = history.History()
+    kept.record(replace(event, id=str(n), stream=str(n)) for n in range(history.MOST_CHANGES + 9))
+    assert len(kept.streams()) == history.MOST_CHANGES
+    kept.record(replace(event, id=f"storm {n}") for n in range(500))
+    assert len(kept.changes_of("flow")) == history.MOST_PER_STREAM
+    assert len(kept.feed()) == history.FEED_LENGTH
+    assert kept.feed()[0].id == "storm 499"
+    assert sum(len(kept.changes_of(name)) for name in kept.streams()) == history.MOST_CHANGES
+
+
+def test_viewers_cannot_take_more_than_their_share(monkeypatch):
+    class Clock:
+        now = worked = 0.0
+
+        def sleep(self, seconds):
+            self.now += seconds
+
+        def monotonic(self):
+            return self.now
+
+        def thread_time(self):
+            return self.worked
+
+    monkeypatch.setattr(budget, "time", clock := Clock())
+    limit = budget.Budget()
+    for _ in range(2000):
+        with limit.turn():
+            clock.now, clock.worked = clock.now + 0.01, clock.worked + 0.01
+    assert clock.worked / clock.now == pytest.approx(budget.SHARE, rel=0.05)

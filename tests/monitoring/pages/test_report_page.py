@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from streamcp.config.policy import Policy
+from streamcp.monitoring.report import Report, document
+from streamcp.pipeline import Pipeline
+from streamcp.simulation import Simulation
+from tests.support.browser import PHONE, drawn, expect, fits_the_width
+from tests.support.console import AWKWARD_NAME, readings_of, steps
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(*batches, title="plant.csv", **policy):
+        policy = Policy.model_validate(policy)
+        pipeline, report, events = Pipeline(policy), Report(tmp_path / "out.html", title), []
+        for batch in batches:
+            report.add(batch)
+            events += pipeline.feed(batch).events
+
+        def settings_of(name, labels):
+            decision = policy.decide(name, labels)
+            return None if decision.ignore else decision.settings
+
+        report.write(events + pipeline.flush(), settings_of)
+        return (tmp_path / "out.html").as_uri()
+
+    return write
+
+
+def test_a_million_readings_keep_their_spikes_and_zoom_to_single_readings(visit, report):
+    values = steps((10, 600_000), (30, 400_000)).round(2)
+    values[[123_457, 876_543]] = 99, -99
+    page = visit(report(readings_of("long", values)))
+    overview = drawn(page)["y"]
+    assert len(overview) < 3000
+    assert (min(overview), max(overview)) == (-99, 99)
+    page.locator(".changes tr", has_text="reading 600,000").click()
+    assert values[599_950:600_050].tobytes() in np.array(drawn(page)["y"], float).tobytes()
+
+
+def test_dragging_zooms_and_a_double_click_shows_all(visit, report):
+    page = visit(report(readings_of("flow", steps((50, 300), (70, 300)))))
+    assert len(drawn(page)["x"]) == 600
+    area = page.locator(".nsewdrag").bounding_box()
+    x, y = area["x"] + area["width"] / 2, area["y"] + 50
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + area["width"] / 4, y, steps=3)
+    page.mouse.up()
+    expect(page.locator(".tools .active")).to_be_visible()
+    assert drawn(page)["x"][0].startswith("2025-12-17T19:38:1")
+    assert 148 <= len(drawn(page)["x"]) <= 154
+    page.mouse.dblclick(x, y)
+    expect(page.locator(".tools .active")).to_be_hidden()
+    assert len(drawn(page)["x"]) == 600
+
+
+def test_names_stay_text_and_fit_a_phone(visit, report):
+    labels = {"unit": AWKWARD_NAME}
+    awkward = readings_of(AWKWARD_NAME, steps((5, 100), (25, 100)), labels=labels, dated=False)
+    url = report(awkward, readings_of("<!--<script>", [np.nan]), title=AWKWARD_NAME)
+    page = visit(url, **PHONE, color_scheme="dark")
+    expect(page.locator("h1")).to_have_text(AWKWARD_NAME)
+    expect(page.locator("#streams h2")).to_have_text([AWKWARD_NAME, "<!--<script>"])
+    expect(page.locator("#changes .pick bdi")).to_have_text(AWKWARD_NAME)
+    expect(page.get_by_text("no readings to draw")).to_be_visible()
+    assert drawn(page, "place")["x"][0] == 100
+    assert page.locator("img, b").count() == 0
+    assert fits_the_width(page)
+
+
+def test_many_streams_are_drawn_on_demand_and_reached_by_keyboard(visit, report):
+    rules = [{"match": "boiler-*", "ignore": True}, {"match": "pump-*", "min_change": 0.25}]
+    page = visit(report(Simulation(1100).readings(0, 260), rules=rules))
+    expect(page.locator("#summary")).to_contain_text("234,000 readings of 900 streams")
+    expect(page.locator(".plot .scatterlayer")).to_have_count(8)
+    expect(page.locator("#settings .card").first).to_contain_text("min_change0.25 (changed)")
+    page.keyboard.press("Tab")
+    page.keyboard.type("-57/flow")
+    expect(page.locator("#streams h2")).to_have_text(["pump-57/flow"])
+    page.get_by_role("searchbox").fill("")
+    page.get_by_role("button", name="Show more").first.press("Enter")
+    far = page.locator("#changes .pick").last
+    name = far.locator("bdi").inner_text()
+    far.press("Enter")
+    card = page.locator(".card:focus")
+    expect(card.locator("h2")).to_have_text(name)
+    expect(card.locator(".chart")).to_be_in_viewport()
+
+
+def test_counters_are_drawn_as_rates_and_huge_files_are_thinned(visit, report, monkeypatch):
+    monkeypatch.setattr(document, "MOST_POINTS", 500)
+    rate = steps((100, 3000), (200, 2000))
+    rate[777] = 900
+    page = visit(report(readings_of("bytes", rate.cumsum()), defaults={"transform": "rate"}))
+    expect(page.locator("#summary")).to_contain_text("lowest and highest of every 20 readings")
+    assert max(drawn(page)["y"]) == pytest.approx(900)
+    assert drawn(page, "level")["y"][-1] == pytest.approx(200, abs=1)
+
+
+def test_a_report_of_nothing_says_so(visit, report):
+    page = visit(report())
+    expect(page.get_by_text("No streams")).to_be_visible()

@@ -1,0 +1,32 @@
+"""Debian's Chromium, driven by Playwright."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+DESKTOP = {"viewport": {"width": 1440, "height": 860}}
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        raise RuntimeError("Chromium is missing; run: apt-get install chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
+
+
+def drawn(scope, name="readings"):
+    """The points of a named trace in the first plot within `scope`, as Plotly holds them."""
+    plot = scope.locator(".plot:has(.scatterlayer)").first
+    return plot.evaluate("(plot, name) => plot.data.find((trace) => trace.name === name)", name)
+
+
+def fits_the_width(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]

@@ -1,0 +1,74 @@
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import streamcp
+from tests.support.console import steps
+
+READINGS = steps((10, 150), (30, 150))
+
+
+@pytest.fixture(autouse=True)
+def _no_windows():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+def lines(ax):
+    ax.figure.savefig(io.BytesIO())
+    return {line.get_label(): line for line in ax.lines}
+
+
+def test_a_fit_is_plotted_and_framed():
+    readings = np.where(np.arange(300) == 7, np.nan, READINGS)
+    fit = streamcp.segment(readings)
+    assert np.array_equal(lines(streamcp.plot(fit))["fitted level"].get_ydata(), fit.x)
+    frame = streamcp.to_frame(fit)
+    assert frame.index[frame["change"]].tolist() == [150]
+    assert np.array_equal(frame["value"], readings, equal_nan=True)
+
+
+def test_events_are_plotted_on_a_series_dates_and_framed():
+    series = pd.Series(READINGS, pd.date_range("2026-01-01", periods=300, freq="min", tz="UTC"))
+    events = streamcp.Detector().update(series, series.index)
+    _, ax = pyplot.subplots()
+    assert streamcp.plot(series, events, ax=ax) is ax
+    assert lines(ax)["step, confirmed"].get_xdata()[0] == np.datetime64("2026-01-01T02:30")
+    assert "step, detected" not in lines(ax)
+    frame = streamcp.to_frame(events)
+    assert frame["status"].tolist() == ["detected", "confirmed"]
+    assert frame["time"].iloc[-1] == series.index[150]
+
+
+def test_nothing_is_plotted_and_framed_too():
+    events = streamcp.Detector().update(READINGS)
+    assert list(streamcp.to_frame([])) == list(streamcp.to_frame(events)) == [*events[0].to_dict()]
+    assert "readings" in lines(streamcp.plot([]))
+    assert "readings" in lines(streamcp.plot(streamcp.segment([])))
+
+
+def test_mistakes_are_named():
+    events = streamcp.Detector().update(READINGS)
+    with pytest.raises(TypeError, match=r"plot\(readings, events\)"):
+        streamcp.plot(events)
+    with pytest.raises(ValueError, match="all that the detector was given"):
+        streamcp.plot(READINGS[:100], events)
+    with pytest.raises(ValueError, match="several streams"):
+        streamcp.plot(READINGS, events + streamcp.Detector(stream="other").update(READINGS))
+    with pytest.raises(ValueError, match="one series"):
+        streamcp.plot(np.zeros((3, 2)))
+    with pytest.raises(TypeError, match="takes a Fit"):
+        streamcp.to_frame(READINGS)
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch):
+    for module in ("pandas", "matplotlib.pyplot"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for function in (streamcp.plot, streamcp.to_frame):
+        with pytest.raises(ImportError, match=r"pip install 'streamcp\[plot\]'"):
+            function([])
