@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from streamcp.kafka.outbox import Delivery
     from streamcp.monitoring.health import Health
-    from streamcp.monitoring.metrics import Metrics
+    from streamcp.monitoring.process_metrics import ProcessMetrics
     from streamcp.monitoring.server import HttpServer
 
     config = config_from(args)
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
             "no receivers are configured; add delivery.alertmanagers or delivery.webhooks "
             "to the file given with -c"
         )
-    metrics, health = Metrics(config.metrics), Health()
+    metrics, health = ProcessMetrics(), Health()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGHUP, lambda *_: log.info("receivers change on restart, not on SIGHUP"))
     try:

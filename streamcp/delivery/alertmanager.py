@@ -2,7 +2,7 @@
 
 Only a change's first event starts an alert. The second may come after the hold has run out, from
 another worker, or with other labels after a reload, and posting it as it is would page again. So
-it changes the alert that Alertmanager says it holds, and we keep no state that a restart could lose.
+it changes the alert that Alertmanager says it holds, which needs no state on our side.
 """
 
 import json

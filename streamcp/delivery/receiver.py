@@ -11,7 +11,7 @@ class Receiver(ABC):
 
     @abstractmethod
     def send(self, events: Sequence[Event]) -> None:
-        """Make one attempt with up to `batch_size` events, and raise `DeliveryError` if it fails."""
+        """Make one attempt with up to `batch_size` events, or raise `DeliveryError`."""
 
     def catch_up(self) -> None:  # noqa: B027
         """Called between batches, for work that should not hold up the next event."""

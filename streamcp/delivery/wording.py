@@ -1,6 +1,7 @@
 """An event in words, for the person who is paged."""
 
 import math
+from contextlib import suppress
 
 from streamcp.events import Event
 from streamcp.text import printable
@@ -23,6 +24,6 @@ def summary(event: Event) -> str:
 
 def _rounded(level: float, delta: float) -> str:
     """Keep three digits of the change, so that the levels on its two sides never look alike."""
-    if delta:
+    with suppress(ValueError, OverflowError):  # no change at all, or one near the largest float
         level = round(level, 2 - math.floor(math.log10(abs(delta))))
     return f"{level + 0.0:.15g}"  # adding zero drops the sign of -0.0

@@ -23,11 +23,11 @@ from streamcp.events import Event
 from streamcp.kafka import clients
 from streamcp.kafka.cluster import Cluster
 from streamcp.monitoring.health import Health
-from streamcp.monitoring.metrics import Metrics
+from streamcp.monitoring.process_metrics import ProcessMetrics
 
 log = logging.getLogger(__name__)
 
-_POLL_MS = 250
+_POLL_MS = 500  # in shorter polls, kafka-python may never finish joining its group
 _TIMEOUT_MS = 10_000
 _SECONDS_BETWEEN_POLLS = 1
 _SECONDS_TO_RECONNECT = 2
@@ -38,7 +38,7 @@ _MAX_PARKED_BYTES = 256 * 1024  # far above any event; a stray message must fit 
 class Delivery:
     """Delivers inside a `with` block. With no receivers it does nothing."""
 
-    def __init__(self, config: Config, metrics: Metrics, health: Health) -> None:
+    def __init__(self, config: Config, metrics: ProcessMetrics, health: Health) -> None:
         self._kafka = config.kafka
         self._stop = threading.Event()
         self._outboxes = [
@@ -85,7 +85,7 @@ class _Outbox(threading.Thread):
         self,
         courier: Courier,
         config: Config,
-        metrics: Metrics,
+        metrics: ProcessMetrics,
         health: Health,
         stop: threading.Event,
     ) -> None:

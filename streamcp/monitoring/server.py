@@ -18,7 +18,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from streamcp.config.http import HttpConfig
 from streamcp.errors import UserError
 from streamcp.monitoring.health import Health
-from streamcp.monitoring.metrics import Metrics
+from streamcp.monitoring.process_metrics import ProcessMetrics
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,11 @@ class HttpServer:
     """
 
     def __init__(
-        self, config: HttpConfig, metrics: Metrics, health: Health, console: Handler | None = None
+        self,
+        config: HttpConfig,
+        metrics: ProcessMetrics,
+        health: Health,
+        console: Handler | None = None,
     ) -> None:
         self._routes: dict[str, Handler] = {
             "/metrics": lambda _: Response(metrics.render(), CONTENT_TYPE_PLAIN_0_0_4),

@@ -1,0 +1,10 @@
+kafka:
+  bootstrap_servers: kafka:19092
+
+metrics:
+  streams: ["*"]  # simulated names identify nobody
+
+delivery:
+  alertmanagers:
+    alertmanager:
+      urls: [http://alertmanager:9093]

@@ -1,0 +1,14 @@
+# kubectl apply -k deploy/kubernetes
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - workers.yaml
+  - autoscaling.yaml  # needs KEDA; without it, remove this and set `replicas` in workers.yaml
+images:
+  - name: streamcp
+    newName: registry.example.com/streamcp
+    newTag: 0.1.0
+# The ConfigMap's name carries a hash of the file, so an edit rolls the workers.
+configMapGenerator:
+  - name: streamcp
+    files: [streamcp.yaml]

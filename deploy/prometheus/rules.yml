@@ -1,0 +1,110 @@
+# Alerts on streamcp's own health, for scrape jobs whose name contains "streamcp".
+# No rule fires for a change: streamcp sends those to Alertmanager itself, once each.
+groups:
+  - name: streamcp
+    rules:
+      - alert: StreamcpWorkerDown
+        expr: up{job=~".*streamcp.*"} == 0 or absent(up{job=~".*streamcp.*"})
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ or $labels.instance "Every worker" }} is down.'
+          runbook: docs/runbook.md#streamcpworkerdown
+
+      - alert: StreamcpLagGrowing
+        expr: |
+          sum by (job, topic) (streamcp_input_lag_messages) > 10000
+          and deriv(sum by (job, topic) (streamcp_input_lag_messages)[10m:1m]) > 0
+        for: 10m
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Detection is {{ $value | humanize }} messages behind on {{ $labels.topic }}.
+          runbook: docs/runbook.md#streamcplaggrowing
+
+      - alert: StreamcpInputStopped
+        expr: sum by (job) (rate(streamcp_messages_total[2m])) == 0
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: No message has been processed for 5 minutes.
+          runbook: docs/runbook.md#streamcpinputstopped
+
+      # With no input, or far behind it, every stream looks silent. Other rules page for those.
+      - alert: StreamcpSensorSilent
+        expr: |
+          sum by (job, topic) (streamcp_streams{state="silent"}) > 0
+          and on (job) sum by (job) (rate(streamcp_messages_total[2m])) > 0
+          unless sum by (job, topic) (streamcp_input_lag_messages) > 10000
+        for: 5m
+        keep_firing_for: 5m  # the count drops for a moment when a partition moves
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value }} of the streams on {{ $labels.topic }} stopped sending.'
+          runbook: docs/runbook.md#streamcpsensorsilent
+
+      - alert: StreamcpDeadLetters
+        expr: sum by (job, reason) (increase(streamcp_dead_letters_total[15m])) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: Messages are being refused as {{ $labels.reason }}.
+          runbook: docs/runbook.md#streamcpdeadletters
+
+      # An event has waited for 5 minutes, or attempts have failed for that long with no success.
+      - alert: StreamcpDeliveryFailing
+        expr: |
+          max by (job, receiver) (
+            time() - (streamcp_delivery_waiting_since_timestamp_seconds > 0)
+          ) > 60
+          or (
+            sum by (job, receiver) (rate(streamcp_delivery_errors_total[2m])) > 0
+            unless sum by (job, receiver) (rate(streamcp_deliveries_total[2m])) > 0
+          )
+        for: 4m
+        labels:
+          severity: critical
+        annotations:
+          summary: Events are not reaching {{ $labels.receiver }}.
+          runbook: docs/runbook.md#streamcpdeliveryfailing
+
+      # The second part catches events parked before a new worker's first scrape.
+      - alert: StreamcpDeliveryParked
+        expr: |
+          sum by (job, receiver) (
+            increase(streamcp_deliveries_total{outcome="parked"}[1h]) > 0
+            or (
+              streamcp_deliveries_total{outcome="parked"} > 0
+              and on (job, instance) time() - process_start_time_seconds < 3600
+            )
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ $labels.receiver }} refused events, which are now parked.'
+          runbook: docs/runbook.md#streamcpdeliveryparked
+
+      - alert: StreamcpAlertStorm
+        expr: |
+          sum by (job) (increase(streamcp_events_total{status="detected"}[10m]))
+          > clamp_min(0.2 * sum by (job) (streamcp_streams), 50)
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $value | printf "%.0f" }} changes in 10 minutes.'
+          runbook: docs/runbook.md#streamcpalertstorm
+
+      - alert: StreamcpReloadFailed
+        expr: streamcp_config_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.instance }} refused its new configuration and runs on the old rules.'
+          runbook: docs/runbook.md#streamcpreloadfailed

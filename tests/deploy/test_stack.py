@@ -1,0 +1,125 @@
+"""Kafka, `streamcp run`, Prometheus and Alertmanager together, from the files in deploy/."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack, closing
+from functools import partial
+
+import numpy as np
+import standardwebhooks
+import yaml
+
+from streamcp.config import load_config
+from streamcp.kafka import clients
+from streamcp.kafka.cluster import Cluster
+from tests.support.broker import free_port
+from tests.support.receivers import (
+    DEPLOY,
+    SECRET,
+    Hook,
+    alertmanager,
+    eventually,
+    fetch,
+    program,
+    prometheus,
+    running,
+)
+
+STREAM = 'pump/temp{site="a\\b"}'
+VARIABLES = {
+    "$job": "streamcp",
+    "${stream:raw}": STREAM,
+    "$__rate_interval": "5m",
+    "$__range": "1h",
+}
+
+
+def test_a_step_gives_one_alert_one_webhook_and_a_full_dashboard(broker, tmp_path):
+    hook_port, port = free_port(), free_port()
+    worker = f"127.0.0.1:{port}"
+    with ExitStack() as stack:
+        manager = stack.enter_context(alertmanager(tmp_path))
+        server = stack.enter_context(prometheus(tmp_path, worker))
+        path = write_config(tmp_path, broker, manager.url, f"http://127.0.0.1:{hook_port}")
+        config = load_config(path, {})
+        topic = config.inputs[0].topic
+        with Cluster(config.kafka) as cluster:
+            cluster.ensure(topic, partitions=2)
+        command = [sys.executable, "-m", "streamcp", "run", "-c", path, f"--port={port}"]
+        process = stack.enter_context(running(command, tmp_path / "worker.log"))
+        eventually(lambda: fetch(f"http://{worker}/readyz"), timeout=240)
+        eventually(lambda: query(server, "streamcp_delivery_errors_total"))
+
+        send_step(config.kafka, topic)
+        eventually(lambda: "confirmed" in [a["annotations"]["status"] for a in manager.alerts()])
+        # All this time nothing has listened on the webhook's port.
+        eventually(lambda: query(server, 'streamcp_delivery_errors_total{receiver="hook"} > 1'))
+        hook = stack.enter_context(Hook(port=hook_port))
+        eventually(lambda: hook.calls)
+
+        for expression in dashboard_queries():
+            eventually(partial(query, server, expression), timeout=10)
+        rules = json.loads(fetch(f"{server}/api/v1/rules"))["data"]["groups"][0]["rules"]
+        assert {rule["health"] for rule in rules} == {"ok"}
+        for name in re.findall(r"(?:streamcp|process)_\w+", str([r["query"] for r in rules])):
+            assert query(server, name), name
+        exposition = fetch(f"http://{worker}/metrics")
+        check = [program("promtool"), "check", "metrics"]
+        subprocess.run(check, input=exposition, text=True, check=True)
+
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+        (alert,), (call,) = manager.alerts(), hook.calls
+        event = standardwebhooks.Webhook(SECRET).verify(call.body, dict(call.headers))
+        assert (event["stream"], event["index"]) == (STREAM, 300)
+        assert (alert["labels"]["stream"], alert["labels"]["change_id"]) == (STREAM, event["id"])
+        assert manager.pages(event["id"]) == 1
+    assert SECRET not in (tmp_path / "worker.log").read_text()
+
+
+def write_config(folder, broker, alertmanager_url, hook_url):
+    """The Compose stack's configuration, with this test's addresses and a webhook."""
+    name = f"stack-{uuid.uuid4().hex[:8]}"
+    config = yaml.safe_load((DEPLOY / "compose/streamcp.yaml").read_text())
+    config["kafka"] |= {"bootstrap_servers": broker.bootstrap, "group": name}
+    config["kafka"]["alerts_topic"] = f"{name}.alerts"
+    config["inputs"] = [{"topic": name}]
+    config["delivery"]["alertmanagers"]["alertmanager"]["urls"] = [alertmanager_url]
+    hook = {"url": hook_url, "secret": SECRET, "match": {"status": ["detected"]}}
+    config["delivery"]["webhooks"] = {"hook": hook}
+    (folder / "streamcp.yaml").write_text(yaml.safe_dump(config))
+    return folder / "streamcp.yaml"
+
+
+def send_step(kafka, topic):
+    values = np.repeat([70, 80], 300) + np.random.default_rng(0).normal(size=600)
+    start = time.time() - len(values)
+    with closing(clients.producer(kafka)) as producer:
+        for index, value in enumerate(values):
+            reading = {"timestamp": start + index, "value": value}
+            producer.send(topic, json.dumps(reading).encode(), key=STREAM.encode())
+
+
+def dashboard_queries():
+    """Those of panels, annotations and variables, filled in as Grafana would."""
+    dashboard = json.loads((DEPLOY / "grafana/streamcp.json").read_text())
+    targets = [target for panel in dashboard["panels"] for target in panel.get("targets", [])]
+    queries = [target["expr"] for target in targets + dashboard["annotations"]["list"]]
+    for variable in dashboard["templating"]["list"]:
+        if variable["type"] == "query":
+            series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
+            queries.append(f"count by ({label}) ({series})")
+    for name, value in VARIABLES.items():
+        queries = [expression.replace(name, value) for expression in queries]
+    return queries
+
+
+def query(server, expression):
+    """The values that are numbers: NaN draws nothing."""
+    result = json.loads(fetch(f"{server}/api/v1/query", query=expression))["data"]["result"]
+    return [series["value"][1] for series in result if series["value"][1] != "NaN"]

@@ -1,0 +1,191 @@
+"""The far end of delivery, on loopback: a webhook that we script, and real Prometheus programs."""
+
+import json
+import shutil
+import subprocess
+import threading
+import time
+import urllib.request
+from collections import deque
+from contextlib import contextmanager, suppress
+from email.message import Message
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import yaml
+
+from streamcp.events import Event
+from tests.support.broker import free_port
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+SECRET = "whsec_" + "c2VjcmV0" * 4
+
+
+def make_event(id="c1", status="detected", **fields):
+    usual = {
+        "stream": "pump-7/temp",
+        "labels": {},
+        "kind": "step",
+        "index": 300,
+        "time": "2020-03-01T10:15:00Z",
+        "index_range": (299, 301),
+        "detected_index": 304,
+        "detected_time": "2020-03-01T10:15:04Z",
+        "before": 71.3,
+        "after": 78.9,
+        "delta": 7.6,
+        "score": 9.5,
+        "severity": "warning",
+    }
+    return Event(id=id, status=status, **usual | fields)
+
+
+def eventually(condition, timeout=60):
+    """Wait for a true value and return it. A server that is not yet listening counts as false."""
+    deadline = time.monotonic() + timeout
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    raise AssertionError(f"{condition} is still false after {timeout} s")
+
+
+def fetch(url, **query):
+    with urllib.request.urlopen(f"{url}?{urlencode(query)}", timeout=10) as answer:
+        return answer.read().decode()
+
+
+def program(*names):
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    raise AssertionError(
+        f"{names[0]} is missing: sudo apt-get install prometheus prometheus-alertmanager"
+    )
+
+
+class Call(NamedTuple):
+    path: str
+    headers: Message
+    body: bytes
+    status: int
+    time: float
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Hook:
+    """Answers each POST with the next of `script`, and then with `status`.
+
+    An answer is a status, or a status and headers. `status` may be a function of the body.
+    """
+
+    def __init__(self, *script, status=200, port=0, tls=None):
+        self.script, self.status, self.calls = deque(script), status, []
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                answer = hook.script.popleft() if hook.script else hook.status
+                answer = answer(body) if callable(answer) else answer
+                code, headers = answer if isinstance(answer, tuple) else (answer, {})
+                hook.calls.append(Call(self.path, self.headers, body, code, time.monotonic()))
+                self.send_response(code)
+                for name, value in headers.items():
+                    self.send_header(name, value)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", port), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+    @property
+    def accepted(self):
+        """The `webhook-id` of every call that succeeded."""
+        return [call.headers["webhook-id"] for call in self.calls if call.status < 300]
+
+
+@contextmanager
+def running(command, log, **options):
+    with log.open("a") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=output, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+        print(log.read_text())  # pytest shows it if the test fails
+
+
+class RealAlertmanager(NamedTuple):
+    url: str
+    pager: Hook
+
+    def alerts(self, change_id=None):
+        alerts = json.loads(fetch(f"{self.url}/api/v2/alerts"))
+        return [alert for alert in alerts if change_id in (None, alert["labels"].get("change_id"))]
+
+    def pages(self, change_id):
+        """How often a person would have been told that this change is firing."""
+        told = [alert for call in self.pager.calls for alert in call.json["alerts"]]
+        return sum(a["status"] == "firing" and a["labels"]["change_id"] == change_id for a in told)
+
+
+@contextmanager
+def alertmanager(folder):
+    """Alertmanager with the shipped routes, sped up, paging a hook for changes."""
+    address = f"127.0.0.1:{free_port()}"
+    with Hook() as pager:
+        config = yaml.safe_load((DEPLOY / "prometheus/alertmanager.yml").read_text())
+        config["route"]["routes"][0] |= {"group_wait": "100ms", "group_interval": "200ms"}
+        config["receivers"][1]["webhook_configs"] = [{"url": pager.url}]
+        (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))
+        command = [
+            program("prometheus-alertmanager", "alertmanager"),
+            f"--config.file={folder}/alertmanager.yml",
+            f"--storage.path={folder}/alertmanager",
+            f"--web.listen-address={address}",
+            "--cluster.listen-address=",
+        ]
+        with running(command, folder / "alertmanager.log"):
+            eventually(lambda: fetch(f"http://{address}/-/ready"))
+            yield RealAlertmanager(f"http://{address}", pager)
+
+
+@contextmanager
+def prometheus(folder, target):
+    """Prometheus with the shipped rules, scraping `target` twice a second. Yields its URL."""
+    address = f"127.0.0.1:{free_port()}"
+    config = {
+        "global": {"scrape_interval": "500ms", "evaluation_interval": "1s"},
+        "rule_files": [str(DEPLOY / "prometheus/rules.yml")],
+        "scrape_configs": [{"job_name": "streamcp", "static_configs": [{"targets": [target]}]}],
+    }
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    command = [
+        program("prometheus"),
+        f"--config.file={folder}/prometheus.yml",
+        f"--storage.tsdb.path={folder}/prometheus",
+        f"--web.listen-address={address}",
+    ]
+    with running(command, folder / "prometheus.log"):
+        eventually(lambda: fetch(f"http://{address}/-/ready"))
+        yield f"http://{address}"
