@@ -41,6 +41,12 @@ class Match(Section):
     def _patterns_alone_are_for_the_name(cls, given: Any) -> Any:
         return {"stream": given} if isinstance(given, str | list | tuple) else given
 
+    @model_validator(mode="after")
+    def _has_a_condition(self) -> Self:
+        if not self.labels and "stream" not in self.model_fields_set:
+            raise ValueError('set `stream` or `labels`; to match every stream, write "*"')
+        return self
+
     def compile(self) -> Callable[[str, Labels], bool]:
         name_fits = matcher(self.stream)
         wanted = [(key, matcher(patterns)) for key, patterns in self.labels.items()]

@@ -6,6 +6,7 @@ keeps its zeros and `1e6` is a number. No message here quotes a value: it could 
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 from types import NoneType
 from typing import Any
@@ -25,12 +26,20 @@ _HINTS = {
     "alias": "a value that starts with * needs quotes",
     "anchor": "a value that starts with & needs quotes, and anchors must differ",
     "'\\t'": "indent with spaces, not tabs",
-    "cannot start any token": "a value that starts with @, % or ` needs quotes",
+    "'`'": "remove the backticks",
+    "cannot start any token": "a value that starts with @ or % needs quotes",
     "escape": "a value with backslashes needs single quotes",
     "tag": "a value that starts with ! needs quotes",
     "another document": "the file holds more than one document",
     "quoted scalar": "a quote is never closed",
 }
+
+# Where YAML needs a space or a quote, these pass for text, and make a pattern that never fits.
+_LOOKALIKE = re.compile(
+    r"^(?:[^#\n'\"]*[-:,\[{])? *"
+    r"(?:[\N{NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}]|(?<= )[\u2018\u201c\u201e])",
+    re.MULTILINE,
+)
 
 
 def read_text(path: Path) -> str:
@@ -78,6 +87,10 @@ class Document:
             raise self._error(0, "nested too deeply") from None
 
     def _parse(self, text: str) -> yaml.Node | None:
+        if found := _LOOKALIKE.search(text):
+            character = unicodedata.name(found[0][-1]).lower()
+            line = text.count("\n", 0, found.end())
+            raise self._error(line, f"this line has a {character}; type a plain one, or quote it")
         try:
             node: yaml.Node | None = yaml.compose(text, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:

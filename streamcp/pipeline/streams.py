@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import count, repeat
 from typing import NamedTuple
 
@@ -136,7 +136,7 @@ class Streams:
         for fleet, part in self._by_fleet(slots):
             events = fleet.advance(rows[part], times[part], values[part])
             raised += [(int(part[position]), event) for position, event in events]
-            counts.update(fleet.take_counts()._asdict())
+            counts.update(asdict(fleet.take_counts()))
         return sorted(raised, key=lambda entry: entry[0])
 
     def note_heard(self, slots: Ints, serials: Ints, record_times: Ints) -> None:
