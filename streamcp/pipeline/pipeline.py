@@ -94,6 +94,7 @@ class Pipeline:
                 start = sweep.position
             rest = _cut(readings, slice(start, None)) if start else readings
             self._take(rest, arrivals[start:], streams_elsewhere, output)
+        output.counts.update(self._streams.take_counts())
         return output
 
     def flush(self) -> list[Event]:
@@ -120,6 +121,7 @@ class Pipeline:
             self._ceiling = policy.limits.max_streams
             self._ignored.clear()
             self.policy, self.must_snapshot = policy, True
+        output.counts.update(self._streams.take_counts())
         return output
 
     @property
@@ -208,7 +210,7 @@ class Pipeline:
         self._streams.note_heard(slots, self._serial + kept, arrivals)
         self._serial += len(readings)
         times, values = readings.time[kept], readings.value[kept]
-        for position, event in self._streams.advance(slots, times, values, output.counts):
+        for position, event in self._streams.advance(slots, times, values):
             output.events.append(event)
             if event.status == "detected":
                 output.alert_record_times.append(int(arrivals[position]))

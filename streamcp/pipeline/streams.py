@@ -76,6 +76,7 @@ class Streams:
         self._fleet_for: dict[Settings, int] = {}
         self._fleet_numbers = count()
         self._gone: set[str] = set()  # removed, but still in a snapshot
+        self._uncounted: set[Fleet] = set()
 
     def find(self, names: Sequence[str]) -> Ints:
         return np.fromiter(map(self.slot_of.get, names, repeat(UNKNOWN)), np.int64, len(names))
@@ -107,12 +108,13 @@ class Streams:
     def flush(self, name: str) -> list[Event]:
         fleet, row = self._place(name)
         self._slots["changed"][self.slot_of[name]] = True
+        self._uncounted.add(fleet)
         return fleet.flush(row)
 
     def remove(self, name: str) -> list[Event]:
         """Forget a stream, and settle its open changes so that no alert is left hanging."""
+        events = self.flush(name)
         fleet, row = self._place(name)
-        events = fleet.flush(row)
         fleet.release(row)
         slot = self.slot_of.pop(name)
         if self._slots["saved"][slot]:
@@ -127,17 +129,21 @@ class Streams:
         self._fleets = {number: self._fleets[number] for number in used}
         self._fleet_for = {key: number for key, number in self._fleet_for.items() if number in used}
 
-    def advance(
-        self, slots: Ints, times: Ints, values: Floats, counts: Counter[str]
-    ) -> list[tuple[int, Event]]:
+    def advance(self, slots: Ints, times: Ints, values: Floats) -> list[tuple[int, Event]]:
         """Run detection. Each event comes with the position of the reading that caused it."""
         rows = self._slots["row"][slots]
         raised: list[tuple[int, Event]] = []
         for fleet, part in self._by_fleet(slots):
             events = fleet.advance(rows[part], times[part], values[part])
             raised += [(int(part[position]), event) for position, event in events]
-            counts.update(asdict(fleet.take_counts()))
+            self._uncounted.add(fleet)
         return sorted(raised, key=lambda entry: entry[0])
+
+    def take_counts(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        while self._uncounted:
+            counts.update(asdict(self._uncounted.pop().take_counts()))
+        return counts
 
     def note_heard(self, slots: Ints, serials: Ints, record_times: Ints) -> None:
         latest = self._slots["serial"]
