@@ -20,6 +20,7 @@ from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, Ints, Reading
 
 # Tags and base names are repeated in every name, so a small message could spell gigabytes.
 _NAME_BYTES_PER_MESSAGE_BYTE = 32
+_BYTES_PER_LABEL = 64
 _LONGEST_DETAIL = 300
 
 
@@ -62,8 +63,11 @@ class Decoder(ABC):
             except BadMessageError as error:
                 rejects.append(Reject(position, error.reason, str(error)[:_LONGEST_DETAIL]))
                 continue
+            previous = None
             for stream, time, value in readings:
-                indices.append(streams.setdefault(stream, len(streams)))
+                if stream is not previous:
+                    previous, index = stream, streams.setdefault(stream, len(streams))
+                indices.append(index)
                 times.append(time)
                 values.append(value)
                 origins.append(position)
@@ -95,9 +99,11 @@ class Decoder(ABC):
                     raise BadMessageError("too_many_readings", detail)
                 if reading[0] is not stream:
                     stream = reading[0]
-                    room_for_names -= len(stream.name)
+                    room_for_names -= len(stream.name) + _BYTES_PER_LABEL * len(stream.labels)
                     if room_for_names < 0:
-                        raise BadMessageError("too_large", "its stream names are too long in all")
+                        raise BadMessageError(
+                            "too_large", "its names and labels are too long in all"
+                        )
                 readings.append(reading)
         except (BadMessageError, RegistryUnavailableError, MemoryError):
             raise

@@ -38,7 +38,8 @@ def too_deep(limit: int) -> BadMessageError:
 
 def nests_deeper(payload: bytes, limit: int) -> bool:
     """Decided before parsing, so that the answer does not depend on the room left on the stack."""
-    if payload.count(b"[") + payload.count(b"{") <= limit:
+    # Counting by `replace` is several times quicker than `count` where brackets are rare.
+    if len(payload) - len(payload.replace(b"[", b"").replace(b"{", b"")) <= limit:
         return False
     structure = _ESCAPE.sub(b"", payload).translate(None, _NOT_STRUCTURE)
     outside_strings = b"".join(structure.split(b'"')[::2])

@@ -48,7 +48,7 @@ class InfluxDecoder(Decoder):
                     yield _stream(series, key), time, value
 
 
-def field_stream(measurement: str, field: str, tags: dict[str, object]) -> Stream:
+def field_stream(measurement: str, field: str, tags: dict[str, str]) -> Stream:
     """The same field is the same stream in line protocol and in Telegraf's JSON."""
     name = tagged_name(f"{measurement}/{field}", sorted_labels(tags))
     return Stream(name, sorted_labels({"measurement": measurement, "field": field} | tags))
@@ -83,14 +83,14 @@ def _number(text: str) -> float | None:
 @cached_if_short
 def _stream(series: str, field: str) -> Stream:
     measurement, *pairs = _COMMA.split(series)
-    tags: dict[str, object] = {}
+    tags: dict[str, str] = {}
     for pair in pairs:
-        key, value = map(_unescape, _EQUALS.split(pair, maxsplit=1))
+        key, value = (_unescape(text, " ,=") for text in _EQUALS.split(pair, maxsplit=1))
         if key in tags:
             raise BadMessageError("malformed", f"the tag {quote(key)} is given twice")
         tags[key] = value
-    return field_stream(_unescape(measurement), _unescape(field), tags)
+    return field_stream(_unescape(measurement, " ,"), _unescape(field, " ,="), tags)
 
 
-def _unescape(text: str) -> str:
-    return re.sub(r"\\([ ,=])", r"\1", text) if "\\" in text else text
+def _unescape(text: str, separators: str) -> str:
+    return re.sub(rf"\\([{separators}])", r"\1", text) if "\\" in text else text

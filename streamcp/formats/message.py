@@ -20,6 +20,9 @@ Reason = Literal[
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
+# Room for any double in full. A base value or time is parsed anew for each reading that shares it.
+LONGEST_NUMBER = 512
+
 
 class BadMessageError(ValueError):
     """This message can never be read. The text is for whoever has to fix its producer."""
@@ -63,10 +66,10 @@ class Stream(NamedTuple):
 Reading = tuple[Stream, int, float]  # with its time and value
 
 
-def cached_if_short(build: Callable[[str, str], Stream]) -> Callable[[str, str], Stream]:
-    """Remember recent streams, in bounded memory however long their names get."""
+def cached_if_short(build: Callable[..., Stream]) -> Callable[..., Stream]:
+    """Remember the streams built lately, in bounded memory however long their texts get."""
     cached = lru_cache(maxsize=16_384)(build)
-    return lambda first, second: (cached if len(first + second) <= 256 else build)(first, second)
+    return lambda *texts: (cached if len(" ".join(texts)) <= 512 else build)(*texts)
 
 
 def sorted_labels(labels: Mapping[str, object]) -> tuple[tuple[str, str], ...]:
@@ -106,7 +109,7 @@ def as_number(value: object) -> float | None:
         return value
     if isinstance(value, str):
         try:
-            return None if "_" in value else float(value)
+            return None if len(value) > LONGEST_NUMBER or "_" in value else float(value)
         except ValueError:
             return math.nan if value.strip() in ("", "null") else None
     if type(value) is int or isinstance(value, Decimal):

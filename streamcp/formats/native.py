@@ -16,7 +16,7 @@ from streamcp.formats.message import (
     parse_value,
     sorted_labels,
 )
-from streamcp.formats.native_plain import decode_plain
+from streamcp.formats.native_plain import read_series, read_singles
 from streamcp.readings import Readings, Records
 
 
@@ -33,13 +33,13 @@ class NativeDecoder(JsonDocumentDecoder):
     shape = Entry | list[Entry]
 
     def decode(self, records: Records) -> Decoded:
-        if self.options.time_unit != "auto":
-            return super().decode(records)
-        plain, others = decode_plain(records, self.limits)
-        if not others:
-            return Decoded(plain, [])
-        rest, rejects = self._decode_at(records, others)
-        return Decoded(_merge(plain, rest), rejects)
+        unit = self.options.time_unit
+        singles, left = read_singles(records, self.limits, unit)
+        if not left:
+            return Decoded(singles, [])
+        series, left = read_series(records, sorted(left), self.limits, unit)
+        others, rejects = self._decode_at(records, sorted(left))
+        return Decoded(_merge(_merge(singles, series), others), rejects)
 
     def parse_document(self, document: Entry | list[Entry], message: Message) -> Iterator[Reading]:
         for entry in document if isinstance(document, list) else [document]:
@@ -71,19 +71,15 @@ def _merge(first: Readings, second: Readings) -> Readings:
     """Put the readings of two sets of messages back in the order of their batch."""
     if not (len(first) and len(second)):
         return first if len(first) else second
-    names, labels = list(first.names), list(first.labels)
-    known = {(name, *labels[index].items()): index for index, name in enumerate(names)}
-    renumbered = np.empty(len(second.names), np.int64)
-    for index, (name, its_labels) in enumerate(zip(second.names, second.labels, strict=True)):
-        renumbered[index] = known.get((name, *its_labels.items()), len(names))
-        if renumbered[index] == len(names):
-            names.append(name)
-            labels.append(its_labels)
+    index = {(name, *first.labels[n].items()): n for n, name in enumerate(first.names)}
+    identities = ((name, *second.labels[n].items()) for n, name in enumerate(second.names))
+    renumbered = np.array([index.setdefault(identity, len(index)) for identity in identities])
+    added = np.flatnonzero(renumbered >= len(first.names)).tolist()
     record = np.concatenate([first.record, second.record])
     order = np.argsort(record, kind="stable")
     return Readings(
-        names=names,
-        labels=labels,
+        names=[*first.names, *(second.names[n] for n in added)],
+        labels=[*first.labels, *(second.labels[n] for n in added)],
         stream=np.concatenate([first.stream, renumbered[second.stream]])[order],
         time=np.concatenate([first.time, second.time])[order],
         value=np.concatenate([first.value, second.value])[order],

@@ -1,118 +1,202 @@
-"""The quick way through native messages that hold plain numbers and need no further checks.
+"""The quick way through ordinary native messages: parse each, then work on whole columns.
 
-Any other message is left to `NativeDecoder`, which alone defines the format and words its
+Whatever is unusual or wrong is left to `NativeDecoder`, which defines the format and words its
 errors. Messages are parsed one at a time: joined together, they would lose their boundaries.
 """
 
-from collections import defaultdict
-from itertools import count
+import struct
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from math import nan
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec import Meta, Struct
 
 from streamcp.formats.decoder import record_times
 from streamcp.formats.documents import nests_deeper
-from streamcp.formats.message import Stream, sorted_labels
-from streamcp.formats.options import MessageLimits
-from streamcp.formats.times import from_epochs
-from streamcp.readings import Labels, Readings, Records
-
-_Name = Annotated[str, Meta(min_length=1)]
-_Epoch = Annotated[float, Meta(ge=0, le=1e20)]  # a valid time, whichever unit its size implies
+from streamcp.formats.message import BadMessageError
+from streamcp.formats.options import MessageLimits, TimeUnit
+from streamcp.formats.times import from_epochs, parse_time
+from streamcp.readings import NO_TIME, Floats, Ints, Labels, Readings, Records
 
 
-class _Item(Struct, gc=False, forbid_unknown_fields=True):
-    stream: _Name
-    value: float | None
-    timestamp: _Epoch = nan
-
-
-class _Entry(Struct, gc=False):
+class _Entry(Struct, gc=False, kw_only=True):
     stream: str = ""
-    labels: dict[str, str] | None = None
-    timestamp: _Epoch = nan
-    value: float | UnsetType | None = UNSET
-    timestamps: list[_Epoch] | None = None
-    values: list[float | None] | None = None
+    labels: dict[str, Annotated[str, Meta(min_length=1)]] | None = None
 
 
-_decode = msgspec.json.Decoder(_Entry | list[_Item]).decode
+class _Single(_Entry, kw_only=True):
+    timestamp: float | str = nan
+    value: float | None
+    timestamps: None = None
+    values: None = None
+
+
+class _Item(_Single, forbid_unknown_fields=True):
+    """With no unknown field to nest in, a list of these needs no check on its depth."""
+
+
+class _Series(_Entry, kw_only=True):
+    timestamps: Annotated[list[float], Meta(min_length=1)]
+    values: list[float | None]
+    value: None = None
+
+
+_parse_singles = msgspec.json.Decoder(_Single | list[_Item]).decode
+_parse_series = msgspec.json.Decoder(_Series).decode
 _NO_LABELS: Labels = {}
 
 
-def decode_plain(records: Records, limits: MessageLimits) -> tuple[Readings, list[int]]:
-    """The readings of the plain messages, and the positions of all the others."""
-    most_bytes, most_readings = limits.max_message_bytes, limits.max_readings_per_message
-    surely_within_limits = min(2 * limits.max_nesting, most_bytes)
-    index: dict[str | Stream, int] = defaultdict(count().__next__)
-    streams: list[int] = []
-    epochs: list[float] = []
-    values: list[float | None] = []
-    sizes = [1] * len(records)
-    others = []
+class Attempt(NamedTuple):
+    readings: Readings
+    left: list[int]  # positions of the messages that were not read, in any order
 
+
+def read_singles(records: Records, limits: MessageLimits, unit: TimeUnit) -> Attempt:
+    """Messages with one reading, or a list of such."""
+    entries: list[_Single] = []
+    counts = [1] * len(records)
+    left = []
+    surely_within_limits = min(2 * limits.max_nesting, limits.max_message_bytes)
     for position, payload in enumerate(records.values):
-        try:
-            if payload is None or (
-                len(payload) > surely_within_limits and _exceeds(payload, limits)
-            ):
-                raise ValueError
-            entry = _decode(payload)
-            if type(entry) is list:
-                if len(entry) > most_readings:
-                    raise ValueError
-                streams += [index[item.stream] for item in entry]
-                epochs += [item.timestamp for item in entry]
-                values += [item.value for item in entry]
-                sizes[position] = len(entry)
-                continue
-            stream: str | Stream = entry.stream or (records.keys[position] or b"").decode()
-            if not stream:
-                raise ValueError
-            if entry.labels and (labels := sorted_labels(entry.labels)):
-                stream = Stream(str(stream), labels)
-            if entry.value is not UNSET and entry.values is entry.timestamps is None:
-                streams.append(index[stream])
-                epochs.append(entry.timestamp)
-                values.append(entry.value)
-            else:
-                sizes[position] = size = _series_size(entry, most_readings)
-                streams += [index[stream]] * size
-                epochs += entry.timestamps or [entry.timestamp] * size
-                values += entry.values or ()
-        except (ValueError, RecursionError):
-            sizes[position] = 0
-            others.append(position)
+        if payload is not None and len(payload) <= surely_within_limits:
+            try:
+                parsed = _parse_singles(payload)
+            except ValueError:
+                parsed = None
+        else:
+            parsed = _parse_within(limits, _parse_singles, payload)
+        if type(parsed) is _Single:
+            entries.append(parsed)
+        elif isinstance(parsed, list) and len(parsed) <= limits.max_readings_per_message:
+            entries += parsed
+            counts[position] = len(parsed)
+        else:
+            left.append(position)
+            counts[position] = 0
 
-    record = np.repeat(np.arange(len(records)), sizes)
-    numbers = np.fromiter(epochs, np.float64, len(epochs))
-    time = from_epochs(numbers)
-    untimed = np.isnan(numbers)
-    time[untimed] = record_times(records)[record[untimed]]
-    readings = Readings(
-        names=[key if isinstance(key, str) else key.name for key in index],
-        labels=[_NO_LABELS if isinstance(key, str) else dict(key.labels) for key in index],
-        stream=np.fromiter(streams, np.int64, len(streams)),
-        time=time,
-        value=np.fromiter(values, np.float64, len(values)),
-        record=record,
+    record = np.repeat(np.arange(len(records)), counts)
+    time = _times([entry.timestamp for entry in entries], unit, record_times(records)[record])
+    value = _floats([entry.value for entry in entries]).copy()  # writable, as kernels expect
+    names, labels, stream = _streams(entries, record, records)
+    return _set_doubts_aside(Readings(names, labels, stream, time, value, record), left)
+
+
+def read_series(
+    records: Records, positions: Iterable[int], limits: MessageLimits, unit: TimeUnit
+) -> Attempt:
+    """Messages with `timestamps` and `values`."""
+    entries, origins, counts, left = [], [], [], []
+    epochs, values = [np.empty(0)], [np.empty(0)]
+    for position in positions:
+        entry = _parse_within(limits, _parse_series, records.values[position])
+        if entry and len(entry.timestamps) == len(entry.values) <= limits.max_readings_per_message:
+            entries.append(_Entry(stream=entry.stream, labels=entry.labels))
+            origins.append(position)
+            counts.append(len(entry.values))
+            epochs.append(_floats(entry.timestamps))
+            values.append(_floats(entry.values))
+        else:
+            left.append(position)
+
+    record = np.array(origins, np.int64)
+    names, labels, stream = _streams(entries, record, records)
+    entry_of = np.arange(len(entries)).repeat(counts)
+    time, value = from_epochs(np.concatenate(epochs), unit), np.concatenate(values)
+    readings = Readings(names, labels, stream[entry_of], time, value, record[entry_of])
+    return _set_doubts_aside(readings, left)
+
+
+def _parse_within(
+    limits: MessageLimits, parse: Callable[[bytes], Any], payload: bytes | None
+) -> Any:
+    if payload is None or len(payload) > limits.max_message_bytes:
+        return None
+    try:
+        parsed = parse(payload)
+    except (ValueError, RecursionError):
+        return None
+    return parsed if type(parsed) is list or not nests_deeper(payload, limits.max_nesting) else None
+
+
+def _floats(numbers: Sequence[float | None]) -> Floats:
+    try:
+        return _packed(numbers)
+    except struct.error:
+        return np.array(numbers, np.float64)  # None becomes NaN
+
+
+def _packed(numbers: Sequence[object]) -> Floats:
+    """Twice as quick as numpy's own conversion, and takes nothing but numbers."""
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers))
+
+
+def _times(fields: list[Any], unit: TimeUnit, fallback: Ints) -> Ints:
+    """NaN stands for a field that is absent; NO_TIME comes back for one that is wrong."""
+    try:
+        epochs = _packed(fields)
+    except struct.error:
+        pairs = zip(fields, fallback.tolist(), strict=True)
+        return np.array([time if field is nan else _time(field, unit) for field, time in pairs])
+    return np.where(np.isnan(epochs), fallback, from_epochs(epochs, unit))
+
+
+def _time(field: float | str, unit: TimeUnit) -> int:
+    try:
+        return parse_time(field, unit)
+    except BadMessageError:
+        return NO_TIME
+
+
+def _streams(
+    entries: Sequence[_Entry], record: Ints, records: Records
+) -> tuple[list[str], list[Labels], Ints]:
+    """The distinct names and labels, and each entry's index into them."""
+    names = [entry.stream for entry in entries]
+    if not all(names):
+        keys = [_text(key) for key in records.keys]
+        pairs = zip(names, record.tolist(), strict=True)
+        names = [name or keys[position] for name, position in pairs]
+    labels = [entry.labels or _NO_LABELS for entry in entries]
+    identities: Sequence[Hashable] = names
+    if any(labels):
+        identities = [(name, *each.items()) for name, each in zip(names, labels, strict=True)]
+
+    first_seen: dict[Hashable, int] = {}
+    firsts = map(first_seen.setdefault, identities, range(len(names)))
+    first = np.fromiter(firsts, np.int64, len(names))
+    if len(first_seen) == len(names):
+        return names, labels, first
+    kept = list(first_seen.values())
+    index = np.empty(len(names), np.int64)
+    index[kept] = np.arange(len(kept))
+    return [names[each] for each in kept], [labels[each] for each in kept], index[first]
+
+
+def _text(key: bytes | None) -> str:
+    try:
+        return key.decode() if key else ""
+    except UnicodeDecodeError:
+        return ""
+
+
+def _set_doubts_aside(readings: Readings, left: list[int]) -> Attempt:
+    """Take back every message in which a reading came out with no name or no time."""
+    doubtful = readings.time == NO_TIME
+    if not all(readings.names):
+        doubtful |= np.array([not name for name in readings.names])[readings.stream]
+    if not doubtful.any():
+        return Attempt(readings, left)
+    messages = np.unique(readings.record[doubtful])
+    keep = ~np.isin(readings.record, messages)
+    used, stream = np.unique(readings.stream[keep], return_inverse=True)
+    sound = Readings(
+        names=[readings.names[each] for each in used],
+        labels=[readings.labels[each] for each in used],
+        stream=stream,
+        time=readings.time[keep],
+        value=readings.value[keep],
+        record=readings.record[keep],
     )
-    return readings, others
-
-
-def _exceeds(payload: bytes, limits: MessageLimits) -> bool:
-    if len(payload) > limits.max_message_bytes:
-        return True
-    # The items of a list have no unknown fields in which to nest.
-    return not payload.startswith(b"[") and nests_deeper(payload, limits.max_nesting)
-
-
-def _series_size(entry: _Entry, most_readings: int) -> int:
-    size = len(entry.values or ())
-    matched = entry.timestamps is None or len(entry.timestamps) == size
-    if entry.value is not UNSET or not matched or not 0 < size <= most_readings:
-        raise ValueError
-    return size
+    return Attempt(sound, left + messages.tolist())

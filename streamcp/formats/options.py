@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +19,10 @@ FormatName = Literal[
     "native", "json", "number", "influx", "telegraf", "prometheus", "senml", "fhir", "avro"
 ]
 TimeUnit = Literal["auto", "s", "ms", "us", "ns"]
+
+_ADDRESS = re.compile(
+    r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:(?P<port>\d+))?(/[\w./%~:-]*)?", re.ASCII
+)
 
 
 def split_path(path: str) -> tuple[str, ...]:
@@ -49,7 +52,9 @@ _Path = Annotated[_Pattern, AfterValidator(_without_wildcard)]
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, hide_input_in_errors=True
+    )
 
 
 class Paths(_Section):
@@ -101,9 +106,8 @@ class Registry(_Section):
     def _is_a_plain_address(cls, url: str) -> str:
         if "@" in url:
             raise ValueError("put credentials in `username` and `password`, not in the address")
-        parts = urlsplit(url)
-        is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        if not is_web or not re.fullmatch(r"[!-~]+", url) or parts.query or parts.fragment:
+        match = _ADDRESS.fullmatch(url)
+        if not match or int(match["port"] or 0) >= 2**16:
             raise ValueError("expected an address such as https://registry.example.com:8081")
         return url.rstrip("/")
 
@@ -158,4 +162,19 @@ class MessageLimits(_Section):
     )
     max_readings_per_message: int = Field(
         default=100_000, ge=1, description="Readings in one message."
+    )
+
+
+def how_to_key(name: FormatName) -> str:
+    """What to change in a producer whose streams are spread over partitions."""
+    if name in ("influx", "telegraf"):
+        return 'key the messages, as with routing_tag = "host" in Telegraf\'s Kafka output'
+    if name == "prometheus":
+        return (
+            "prometheus-kafka-adapter sends no key, so give its topic one partition, "
+            "or copy it to a topic keyed by series"
+        )
+    return (
+        "give all of a stream's messages one key, such as its name or device, and have all "
+        "producers hash keys alike (librdkafka needs partitioner=murmur2_random to match Java)"
     )

@@ -26,8 +26,8 @@ class PathReader:
         self._each = split_path(paths.each) if paths.each else ()
         self._stream = [split_path(path) for path in paths.stream]
         self._time = split_path(paths.time) if paths.time else ()
-        self._value = split_path(paths.value) if paths.value else ()
-        self._values = [split_path(path) for path in paths.values]
+        self._values = [split_path(path) for path in paths.values or [paths.value or ""]]
+        self._place_in_name = bool(paths.values)
         self._labels = {name: split_path(path) for name, path in paths.labels.items()}
         self._not_readings = {*self._stream, self._time, *self._labels.values()}
 
@@ -51,32 +51,31 @@ class PathReader:
         when = find(self._time) if self._time else None
         if when is _ABSENT:
             raise BadMessageError("bad_time", f"there is no time at {_spell(self._time)}")
+        if when == []:
+            return
         times = [self._time_of(one, message) for one in (when if type(when) is list else [when])]
 
-        for suffix, content in self._contents(item):
-            stream = Stream(name + suffix, labels)
+        for place, content in self._contents(item).items():
             series = content if type(when) is list else [content]
             if type(series) is not list or len(series) != len(times):
                 detail = f"{_spell(self._time)} lists {len(times)} times, but not as many values"
                 raise BadMessageError("malformed", detail)
+            stream = Stream(f"{name}/{'.'.join(place)}" if self._place_in_name else name, labels)
             for time, value in zip(times, series, strict=True):
                 yield stream, time, float(value) if type(value) is bool else parse_value(value)
 
-    def _contents(self, item: object) -> list[tuple[str, Any]]:
-        """Each field of readings, after the end of its stream's name."""
-        if self._value:
-            contents = {"": content for _, content in _matches(item, self._value)}
-        else:
-            contents = {
-                "/" + ".".join(place): content
-                for pattern in self._values
-                for place, content in _matches(item, pattern)
-                if "*" not in pattern or self._is_reading(place, content)
-            }
+    def _contents(self, item: object) -> dict[Steps, Any]:
+        """The fields that hold readings, by their place."""
+        contents = {
+            place: content
+            for pattern in self._values
+            for place, content in _matches(item, pattern)
+            if "*" not in pattern or self._is_reading(place, content)
+        }
         if not contents:
-            places = " or ".join(map(_spell, self._values or [self._value]))
+            places = " or ".join(map(_spell, self._values))
             raise BadMessageError("bad_value", f"there is no value at {places}")
-        return list(contents.items())
+        return contents
 
     def _is_reading(self, place: Steps, content: object) -> bool:
         return place not in self._not_readings and number_if_any(content) is not None

@@ -11,6 +11,7 @@ from streamcp.formats.message import (
     Message,
     Reading,
     Stream,
+    cached_if_short,
     parse_value,
     sorted_labels,
     tagged_name,
@@ -31,6 +32,11 @@ class PrometheusDecoder(JsonDocumentDecoder):
         name = document.labels.pop("__name__", "") or document.name
         if not name:
             raise BadMessageError("no_stream", "the sample has no `name`")
-        labels = sorted_labels(document.labels)
-        stream = Stream(tagged_name(name, labels), labels)
+        stream = _stream(name, *(text for pair in document.labels.items() for text in pair))
         yield stream, self.time_of(document.timestamp, message), parse_value(document.value)
+
+
+@cached_if_short
+def _stream(name: str, *texts: str) -> Stream:
+    labels = sorted_labels(dict(zip(texts[::2], texts[1::2], strict=True)))
+    return Stream(tagged_name(name, labels), labels)

@@ -7,12 +7,19 @@ from msgspec import Struct
 
 from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.influx import field_stream
-from streamcp.formats.message import BadMessageError, Message, Reading, number_if_any
+from streamcp.formats.message import (
+    BadMessageError,
+    Message,
+    Reading,
+    Stream,
+    cached_if_short,
+    number_if_any,
+)
 
 
 class _Metric(Struct, gc=False):
     name: str = ""
-    tags: dict[str, Any] | None = None
+    tags: dict[str, str] | None = None
     fields: dict[str, Any] | None = None
     timestamp: Any = None
 
@@ -29,7 +36,13 @@ class TelegrafDecoder(JsonDocumentDecoder):
             if not metric.name or metric.fields is None:
                 raise BadMessageError("malformed", "a Telegraf metric has `name` and `fields`")
             time = self.time_of(metric.timestamp, message)
+            tags = [text for pair in (metric.tags or {}).items() if pair[1] for text in pair]
             for field, content in metric.fields.items():
                 value = number_if_any(content)
                 if value is not None:
-                    yield field_stream(metric.name, field, metric.tags or {}), time, value
+                    yield _stream(metric.name, field, *tags), time, value
+
+
+@cached_if_short
+def _stream(measurement: str, field: str, *tags: str) -> Stream:
+    return field_stream(measurement, field, dict(zip(tags[::2], tags[1::2], strict=True)))

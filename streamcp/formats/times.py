@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
-from streamcp.formats.message import BadMessageError, as_number, quote
+from streamcp.formats.message import LONGEST_NUMBER, BadMessageError, as_number, quote
 from streamcp.formats.options import TimeUnit
 from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, Floats, Ints
 
@@ -68,6 +68,8 @@ def shifted(time: int, microseconds: float) -> int:
 
 
 def from_rfc3339(text: str) -> int:
+    if len(text) > LONGEST_NUMBER:
+        raise BadMessageError("bad_time", f"the time {quote(text)} is too long")
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

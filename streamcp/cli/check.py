@@ -1,0 +1,80 @@
+"""`streamcp check`: is the configuration valid, and what would a worker make of the topics?"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from streamcp.cli.options import add_config_options, config_from
+from streamcp.errors import UserError
+from streamcp.text import printable
+
+if TYPE_CHECKING:
+    from streamcp.config import Config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_options(parser, "bootstrap_servers", "input_topic", "alerts_topic", "group")
+    parser.add_argument(
+        "--offline", action="store_true", help="validate the configuration and contact no broker"
+    )
+    parser.add_argument(
+        "--messages",
+        type=_positive,
+        default=2000,
+        metavar="N",
+        help="how many of each topic's newest messages to read (default: %(default)s)",
+    )
+    parser.add_argument("--all", action="store_true", help="list every stream in the sample")
+
+
+def run(args: argparse.Namespace) -> int:
+    from streamcp.config.kafka import KafkaConfig
+    from streamcp.kafka.clients import user_options
+
+    config = config_from(args)
+    user_options(config.kafka)
+    print("The configuration is valid.")
+    if args.offline:
+        return 0
+    has_own_address = config.kafka.bootstrap_servers != KafkaConfig().bootstrap_servers
+    if not (args.bootstrap_servers or has_own_address):
+        print("To try it on a sample of messages, add --bootstrap-servers HOST:PORT.")
+        return 0
+    failed = _try_topics(config, args)
+    if failed:
+        raise UserError(f"found problems in {', '.join(failed)}")
+    print("\nFound no problems.")
+    return 0
+
+
+def _try_topics(config: "Config", args: argparse.Namespace) -> list[str]:
+    """Report on each input topic, and return those that have problems."""
+    from streamcp.cli.survey import Survey
+    from streamcp.formats.message import RegistryUnavailableError
+    from streamcp.kafka.cluster import Cluster
+    from streamcp.kafka.inputs import find_inputs
+    from streamcp.kafka.sample import newest
+
+    kafka = config.kafka
+    with Cluster(kafka) as cluster:
+        print(f"Connected to Kafka at {cluster.address}.")
+        topics = find_inputs(config, cluster)
+        own = [kafka.alerts_topic, kafka.dead_letters, *map(kafka.state_topic, topics)]
+        if missing := [topic for topic in own if not cluster.describe(topic)]:
+            print(f"`streamcp run` will create these topics, if it may: {', '.join(missing)}.")
+
+    survey = Survey(config, list_all=args.all)
+    for topic, found in topics.items():
+        try:
+            lines = survey.add(topic, newest(kafka, topic, found.partitions, args.messages))
+        except (UserError, RegistryUnavailableError) as error:
+            lines = survey.give_up_on(topic, error)
+        print("", *map(printable, lines), sep="\n", flush=True)
+    for line in survey.conclusions():
+        print(printable(line))
+    return survey.failed_topics
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("must be a whole number, at least 1")
+    return int(text)

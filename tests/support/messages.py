@@ -1,0 +1,168 @@
+"""A reading in every format, written by the format's own library where Python has one."""
+
+import json
+import math
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamcp.formats import decoder_for
+from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.readings import SECOND, Records
+
+START = 1_766_000_000
+RECORD_TIME = (START + 777) * SECOND
+
+AVRO_SCHEMA = {
+    "type": "record",
+    "name": "plant.Reading",
+    "fields": [
+        {"name": "device", "type": "string"},
+        {"name": "at", "type": {"type": "long", "logicalType": "timestamp-millis"}},
+        {"name": "temp", "type": ["null", "double"]},
+    ],
+}
+
+
+def records_of(messages, key=b"key", headers=None, time=RECORD_TIME):
+    """Text is encoded, bytes and None are left as they are, and all else becomes JSON."""
+    values = [one if isinstance(one, bytes | None) else _encoded(one) for one in messages]
+    count = len(values)
+    return Records([key] * count, values, np.arange(count), np.full(count, time), headers or {})
+
+
+def _encoded(message):
+    return (message if isinstance(message, str) else json.dumps(message)).encode()
+
+
+def rows_of(readings):
+    """(name, seconds after START, value), with None for a missing value."""
+    return [
+        (readings.names[stream], (time - START * SECOND) / SECOND, None if math.isnan(x) else x)
+        for stream, time, x in zip(
+            readings.stream, readings.time.tolist(), readings.value.tolist(), strict=True
+        )
+    ]
+
+
+class Format:
+    """A decoder, for one message at a time."""
+
+    def __init__(self, name, limits=None, **options):
+        self.options = FormatOptions(format=name, **options)
+        self.decoder = decoder_for(self.options, MessageLimits(**limits or {}))
+
+    def readings(self, message, **record):
+        readings, rejects = self.decoder.decode(records_of([message], **record))
+        assert rejects == []
+        return readings
+
+    def rows(self, message, **record):
+        return rows_of(self.readings(message, **record))
+
+    def refusal(self, message, **record):
+        readings, (reject,) = self.decoder.decode(records_of([message], **record))
+        assert (len(readings), list(readings.names)) == (0, [])
+        return f"{reject.reason}: {reject.detail}"
+
+
+class Producer(NamedTuple):
+    options: dict
+    write: Callable[[int, float], bytes]  # from epoch seconds and a value; the key is KEY
+    stream: str
+
+
+KEY = b"pump-7"
+
+
+def producers(registry):
+    writer = cache(lambda: avro_writer(registry, AVRO_SCHEMA))
+    paths = {"stream": "device", "time": "at", "value": "temp"}
+    tagged = 'pump/temp{id="7",site="north hall"}'
+    return {
+        "native": Producer({}, _native, "pump-7/temp"),
+        "json": Producer({"paths": paths}, _json, "pump-7"),
+        "number": Producer({}, lambda _, value: str(value).encode(), "pump-7"),
+        "influx": Producer({}, _influx, tagged),
+        "telegraf": Producer({}, _telegraf, tagged),
+        "prometheus": Producer({}, _prometheus, 'pump_celsius{instance="pump-7"}'),
+        "senml": Producer({}, _senml, "pump-7:temp"),
+        "fhir": Producer({}, _fhir, 'Patient/7/8867-4{unit="/min"}'),
+        "avro": Producer(
+            {"paths": paths, "registry": {"url": registry.url}},
+            lambda time, value: writer()({"device": "pump-7", "at": _utc(time), "temp": value}),
+            "pump-7",
+        ),
+    }
+
+
+def avro_writer(registry, schema, **settings):
+    from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
+    from confluent_kafka.schema_registry.avro import AvroSerializer
+    from confluent_kafka.serialization import MessageField, SerializationContext
+
+    serialize = AvroSerializer(
+        SchemaRegistryClient({"url": registry.url}),
+        json.dumps(schema) if isinstance(schema, dict) else schema,
+        conf={"subject.name.strategy": topic_subject_name_strategy, **settings},
+    )
+    return lambda record, headers=None: serialize(
+        record, SerializationContext("plant", MessageField.VALUE, headers)
+    )
+
+
+def _utc(time):
+    return datetime.fromtimestamp(time, UTC)
+
+
+def _native(time, value):
+    return _encoded({"stream": "pump-7/temp", "timestamp": time, "value": value})
+
+
+def _json(time, value):
+    return _encoded({"device": "pump-7", "at": time * 1000, "temp": value})
+
+
+def _influx(time, value):
+    from influxdb_client import Point
+
+    point = Point("pump").tag("site", "north hall").tag("id", "7").time(_utc(time))
+    return point.field("temp", value).field("state", "running").to_line_protocol().encode()
+
+
+def _telegraf(time, value):
+    tags = {"site": "north hall", "id": "7"}
+    return _encoded({"fields": {"temp": value}, "name": "pump", "tags": tags, "timestamp": time})
+
+
+def _prometheus(time, value):
+    labels = {"__name__": "pump_celsius", "instance": "pump-7"}
+    when = _utc(time).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return _encoded(
+        {"labels": labels, "name": "pump_celsius", "timestamp": when, "value": str(value)}
+    )
+
+
+def _senml(time, value):
+    from kpn_senml import SenmlPack, SenmlRecord
+
+    pack = SenmlPack("pump-7:")
+    pack.base_time = START
+    pack.add(SenmlRecord("temp", unit="Cel", value=value, time=time))
+    return pack.to_json().encode()
+
+
+def _fhir(time, value):
+    from fhir.resources.R4B.observation import Observation
+
+    observation = Observation(
+        status="final",
+        code={"coding": [{"system": "http://loinc.org", "code": "8867-4"}]},
+        subject={"reference": "Patient/7"},
+        effectiveDateTime=_utc(time),
+        valueQuantity={"value": value, "unit": "beats/minute", "code": "/min"},
+    )
+    return observation.model_dump_json().encode()
