@@ -1,0 +1,114 @@
+"""The flags of `streamcp detect`: how to read the file, and the detector's settings."""
+
+import argparse
+import codecs
+import re
+from dataclasses import fields
+from datetime import UTC, datetime, tzinfo
+from typing import Any, get_args
+from zoneinfo import ZoneInfo
+
+from streamcp.detection.settings import Settings
+from streamcp.formats.files.options import NONE, DateOrder, FileOptions, TimeUnit
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_FORMATS = (
+    "table",
+    "native",
+    "json",
+    "number",
+    "influx",
+    "telegraf",
+    "prometheus",
+    "senml",
+    "fhir",
+)
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file", "Each is worked out when not given.")
+    add = group.add_argument
+    several: dict[str, Any] = {"metavar": "NAME", "action": "append", "default": []}
+    add("--column", **several, help="watch only this column or stream; repeat it for several")
+    add("--time-column", metavar="NAME", help=f"the column of times, or {NONE}")
+    add("--stream-column", **several, help=f"a column that names each row's stream, or {NONE}")
+    add("--header-line", metavar="N", type=int, help="the line of column names; 0 for none")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--encoding", type=_encoding, help="such as cp1251 or gbk")
+    add("--delimiter", type=_delimiter, help=f"one character, tab, space or {NONE}")
+    add("--decimal", metavar="{point,comma}", type=_decimal, help="the decimal mark")
+    add("--date-order", choices=get_args(DateOrder), help="how to read 01/02/03")
+    add(
+        "--time-format",
+        metavar="FORMAT",
+        type=_time_format,
+        help="as for strptime: %%H.%%M %%d/%%m/%%Y",
+    )
+    add("--time-unit", choices=get_args(TimeUnit), help="of times that are numbers")
+    add("--timezone", metavar="ZONE", type=_zone, help="of times without one (default: UTC)")
+    add("--keep-order", action="store_true", help="do not sort rows by time")
+    add("--format", choices=_FORMATS, help="table, or the format of the message on each line")
+
+
+def file_options_from(args: argparse.Namespace) -> FileOptions:
+    given = {field.name: getattr(args, field.name) for field in fields(FileOptions)}
+    return FileOptions(**given)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "detector settings", "These replace the configuration's `defaults`; its rules still apply."
+    )
+    for name, field in Settings.model_fields.items():
+        choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
+        default = "" if field.default is None else f" (default: {field.default})"
+        group.add_argument(
+            "--" + name.replace("_", "-"),
+            type=str if choices else int if field.annotation is int else float,
+            choices=choices or None,
+            metavar=None if choices else "N",
+            help=f"{field.description}{default}".replace("%", "%%"),
+        )
+
+
+def settings_from(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name: value for name in Settings.model_fields if (value := getattr(args, name)) is not None
+    }
+
+
+def _encoding(text: str) -> str:
+    try:
+        b"a".decode(text, errors="replace")  # also refuses codecs that are not for text
+    except (LookupError, UnicodeError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a known encoding") from None
+    return codecs.lookup(text).name
+
+
+def _delimiter(text: str) -> str:
+    text = _DELIMITERS.get(text, text)
+    if text != NONE and (len(text) != 1 or text in '"\r\n'):
+        raise argparse.ArgumentTypeError(f"expected one character, tab, space or {NONE}")
+    return text
+
+
+def _decimal(text: str) -> str:
+    if text not in _MARKS:
+        raise argparse.ArgumentTypeError("expected point or comma")
+    return _MARKS[text]
+
+
+def _time_format(text: str) -> str:
+    try:
+        datetime.strptime(datetime.now(UTC).strftime(text), text)
+    except (ValueError, re.error) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
+
+
+def _zone(text: str) -> tzinfo:
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise argparse.ArgumentTypeError("expected a name such as Europe/Berlin") from None

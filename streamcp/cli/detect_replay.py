@@ -1,0 +1,74 @@
+"""Feeds a file's readings to the pipeline, and accounts for those that it does not use."""
+
+import logging
+import threading
+from collections import Counter
+from itertools import compress
+
+from streamcp.config.policy import Policy
+from streamcp.detection.settings import Settings
+from streamcp.events import Event
+from streamcp.formats.files.flaws import Flaws
+from streamcp.pipeline import Pipeline
+from streamcp.readings import Labels, Readings
+from streamcp.text import quoted
+
+_log = logging.getLogger(__name__)
+
+_COMPILING = "compiling the detector, which takes about a minute on first use"
+_LOSSES = {
+    "late": "readings dropped for being older than the one before, and given no index: %s. "
+    "A file is sorted by time, but not a pipe or with --keep-order; see --reorder-tolerance",
+    "duplicate": "readings dropped as repeats of earlier ones, and given no index: %s",
+    "clock_jumps": "jumps of a stream's clock: %s",
+}
+
+
+class Replay:
+    def __init__(self, policy: Policy) -> None:
+        self._pipeline = Pipeline(policy)
+        self._counts: Counter[str] = Counter()
+        self._flaws = Flaws()
+
+    def feed(self, readings: Readings) -> list[Event]:
+        excuse = threading.Timer(3, _log.info, [_COMPILING])
+        if not self._counts["readings"]:
+            excuse.start()
+        try:
+            output = self._pipeline.feed(readings)
+        finally:
+            excuse.cancel()
+        self._counts.update(output.counts)
+        if output.rejects:
+            self._flaws.add(
+                "readings were refused", output.rejects[0].detail, output.counts["refused"]
+            )
+        return output.events
+
+    def finish(self) -> list[Event]:
+        self._flaws.log_totals()
+        for name, message in _LOSSES.items():
+            if self._counts[name]:
+                _log.warning(message, f"{self._counts[name]:,}")
+        if ignored := self._counts["ignored"]:
+            _log.info("readings ignored by a rule: %s", f"{ignored:,}")
+        overview = self._pipeline.overview()
+        if short := list(compress(overview.names, overview.warming_up)):
+            _log.warning(
+                "streams with too few readings to judge: %s, such as %s",
+                *(f"{len(short):,}", quoted(short[0])),
+            )
+        return self._pipeline.flush()
+
+    def settings_of(self, name: str, labels: Labels) -> Settings | None:
+        """None for a stream that a rule ignores."""
+        decision = self._pipeline.policy.decide(name, labels)
+        return None if decision.ignore else decision.settings
+
+    @property
+    def readings(self) -> int:
+        return self._counts["readings"]
+
+    @property
+    def streams(self) -> int:
+        return len(self._pipeline)

@@ -1,0 +1,146 @@
+"""Dates and times of day as people write them, and which comes first in 01/02/2025."""
+
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from datetime import date
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple, get_args
+
+from streamcp.errors import UserError
+from streamcp.formats.files.options import DateOrder
+from streamcp.readings import SECOND
+from streamcp.text import quoted
+
+_log = logging.getLogger(__name__)
+
+ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+# In hours. Abbreviations with several meanings, such as CST and IST, are left out.
+_ZONES = {
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
+    "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+}  # fmt: skip
+_CLOCK = re.compile(
+    rf"""(?<!\d)([01]?\d|2[0-4]):([0-5]\d) (?::([0-5]\d|60)(?:[.,:](\d+))?)? (?!\d)
+    \s*(?:([AP])\.?\s?M\b\.?)? \s*(?:({"|".join(_ZONES)})\b)?
+    (?:\s*([-+])(\d\d?):?(\d\d)?(?:\s+[A-Z]{{3,4}}$|\s+\(.*\))?)?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(\d\d)(\d\d)?(Z?))?")
+# How each month's name starts in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = re.compile(
+    "(jan|jän|ene|gen)|(fe[bv]|fév)|(mar|mär|mrz|mrt|maa)|(a[pbv]r)|(ma[yig]|mei)|(jun|juin|giu)"
+    "|(jul|juil|lug)|(aug|aoû|ago)|(se[pt])|(o[cku]t|ott)|(nov)|(de[cz]|déc|dic)"
+)
+_FILLER = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|t|st|nd|rd|th|at|of|de|um|[年月日년월일]"
+)
+
+
+class Moment(NamedTuple):
+    date: str  # as written; empty where the cell has only a time of day
+    clock: int  # microseconds since midnight
+    offset: int | None  # microseconds ahead of UTC
+
+
+def split_moment(cell: str) -> Moment:
+    cell = cell.strip()
+    if compact := _COMPACT.fullmatch(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
+    clock = _CLOCK.search(cell)
+    if not clock:
+        return Moment(cell, 0, None)
+    hour, minute, second, fraction, half, zone, sign, zone_hours, zone_minutes = clock.groups("")
+    hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
+    time = (hours * 3600 + int(minute) * 60 + int(second or 0)) * SECOND
+    offset = _ZONES[zone.upper()] * 3600 * SECOND if zone else None
+    if sign:
+        offset = (int(sign + zone_hours) * 60 + int(sign + (zone_minutes or "0"))) * 60 * SECOND
+    rest = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip()
+    return Moment(rest, time + int(fraction[:6].ljust(6, "0")), offset)
+
+
+@lru_cache(maxsize=4096)
+def days_of(text: str) -> Mapping[DateOrder, int]:
+    """Days since 1970, under each order in which the text is a date."""
+    if len(text) > 60:
+        return {}
+    numbers = re.findall(r"\d+", text)
+    words = [w for w in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLER.fullmatch(w)]
+    if words:
+        month = _MONTHS.match(words[0])
+        if len(words) > 1 or not month or not numbers:
+            return {}
+        if len(numbers) == 1 and len(numbers[0]) == 4:
+            numbers.append("1")
+        if len(numbers[0]) < 4:
+            numbers.reverse()
+        return _in_any_order(numbers[0], str(month.lastindex), *numbers[1:])
+    if numbers and len(numbers[0]) == 4:
+        is_month = re.fullmatch(r"\d{4}[-/]\d\d", text)
+        return _in_any_order(*numbers, "1") if is_month else _in_any_order(*numbers)
+    if len(numbers) != 3:
+        return {}
+    first, second, third = numbers
+    days: dict[DateOrder, int | None] = {"dmy": _day(third, second, first)}
+    if "." not in text:  # those who write dots put the day first
+        days |= {"mdy": _day(third, first, second), "ymd": _day(first, second, third)}
+    return {order: day for order, day in days.items() if day is not None}
+
+
+def _in_any_order(*parts: str) -> dict[DateOrder, int]:
+    day = _day(*parts) if len(parts) == 3 else None
+    return {} if day is None else dict.fromkeys(ORDERS, day)
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return date(century + int(year), int(month), int(day)).toordinal() - _EPOCH_DAY
+    except ValueError:
+        return None
+
+
+class DateOrderFinder:
+    """Narrows down the order of day, month and year from the dates of a column."""
+
+    def __init__(self) -> None:
+        self._orders = list(ORDERS)
+        self._dates: dict[str, Mapping[DateOrder, int]] = {}  # those that depend on the order
+
+    def observe(self, cells: Iterable[str]) -> bool:
+        """Whether enough has been seen."""
+        for text in dict.fromkeys(split_moment(cell).date for cell in dict.fromkeys(cells)):
+            days = days_of(text)
+            possible = [order for order in self._orders if order in days]
+            if possible and not (len(days) == len(ORDERS) and re.search(r"\d{4}|[^\W\d]", text)):
+                self._orders = possible
+                self._dates[text] = days
+        return len(self._orders) == 1 or not self._dates or len(self._dates) > 31
+
+    def conclude(self) -> DateOrder | None:
+        """None where no date so far depends on the order."""
+        if not self._dates:
+            return None
+        days = {o: sorted({d[o] for d in self._dates.values()}) for o in self._orders}
+        if self._agree():
+            return self._orders[0]
+        gaps = {o: max((b - a for a, b in pairwise(days[o])), default=1) for o in days}
+        best, runner_up, *_ = sorted(gaps, key=gaps.__getitem__)
+        example = quoted(next(t for t, d in self._dates.items() if len(set(d.values())) > 1))
+        flags = " or ".join(f"--date-order {order}" for order in self._orders)
+        if 5 * gaps[best] > gaps[runner_up]:
+            raise UserError(f"the date {example} can be read in more than one way; give {flags}")
+        _log.warning(
+            "dates such as %s were read as %s, the order that leaves no long gaps between them; "
+            "if that is wrong, give --date-order",
+            *(example, best),
+        )
+        return best
+
+    def _agree(self) -> bool:
+        return all(len({d[o] for o in self._orders}) == 1 for d in self._dates.values())

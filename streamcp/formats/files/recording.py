@@ -1,0 +1,85 @@
+"""All of a file's readings, held on disk, and how their times step from one to the next."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamcp.formats.files.spool import Spool
+from streamcp.readings import NO_TIME, SECOND, Ints, Readings, rfc3339
+from streamcp.text import quoted
+
+HOUR = 3600 * SECOND
+
+
+class Steps:
+    def __init__(self) -> None:
+        self._last: dict[str, int] = {}
+
+    def times_before(self, batch: Readings) -> Ints:
+        """For each reading, the time of the one before it in its stream, or else NO_TIME."""
+        number_of = {name: number for number, name in enumerate(batch.names)}
+        stream = np.array([number_of[name] for name in batch.names], np.int64)[batch.stream]
+        order = np.argsort(stream, kind="stable")
+        stream, time = stream[order], batch.time[order]
+        firsts = np.flatnonzero(np.diff(stream, prepend=-1))
+        names = [batch.names[number] for number in stream[firsts].tolist()]
+        before = np.roll(time, 1)
+        before[firsts] = [self._last.get(name, NO_TIME) for name in names]
+        self._last.update(zip(names, time[np.roll(firsts, -1) - 1].tolist(), strict=True))
+        before[order] = before.copy()
+        return before
+
+
+class Recording:
+    def __init__(self, batches: Iterable[Readings]) -> None:
+        self.size = self.forward = self.level = self.backward = 0
+        self.clock_changes = 0  # backward steps that look like the end of summer time
+        self.first_backward = ""  # in words
+        self.has_untimed = False
+        self._batches = Spool[Readings]()
+        steps = Steps()
+        for batch in batches:
+            self._batches.append(batch)
+            self._count(batch, steps.times_before(batch))
+
+    def __iter__(self) -> Iterator[Readings]:
+        return iter(self._batches)
+
+    def backwards(self) -> Iterator[Readings]:
+        """The last record first, each with its readings as they were."""
+        for position in reversed(range(len(self._batches))):
+            batch = self._batches[position]
+            order = np.argsort(-batch.record, kind="stable")
+            stream, time, value = batch.stream[order], batch.time[order], batch.value[order]
+            record = batch.record.max(initial=0) - batch.record[order]
+            yield Readings(batch.names, batch.labels, stream, time, value, record)
+
+    def is_newest_first(self) -> bool:
+        return self.backward > 4 * self.forward
+
+    def is_nearly_in_order(self) -> bool:
+        return 20 * self.backward <= self.forward
+
+    def _count(self, batch: Readings, before: Ints) -> None:
+        time = batch.time
+        is_step = (before != NO_TIME) & (time != NO_TIME)
+        back = np.flatnonzero(is_step & (time < before))
+        start, end = before[back], time[back]
+        if len(back) and not self.backward:
+            self.first_backward = (
+                f"{quoted(batch.names[batch.stream[back[0]]])} goes back from "
+                f"{rfc3339(int(start[0]))} to {rfc3339(int(end[0]))}"
+            )
+        self.size += len(batch)
+        self.has_untimed |= NO_TIME in time
+        self.forward += int(np.sum(is_step & (time > before)))
+        self.level += int(np.sum(is_step & (time == before)))
+        self.backward += len(back)
+        is_an_hour_again = (start // HOUR == end // HOUR) & (start - end >= HOUR // 2)
+        self.clock_changes += int(np.sum(is_an_hour_again & is_night(end)))
+
+
+def is_night(times: Ints) -> NDArray[np.bool_]:
+    """When clocks are changed."""
+    return (times // HOUR + 1) % 24 <= 4

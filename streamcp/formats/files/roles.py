@@ -1,0 +1,52 @@
+"""What a column's name says about it. The cells have the last word; see `layout`."""
+
+import re
+
+
+def _names(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+# Each is a `key_of` a name.
+TIME = _names(
+    "timestamp time datetime date ts eventtime epoch unixtime unix utc zeit zeitstempel datum "
+    "uhrzeit fecha hora heure horodatage"
+)
+MAYBE_TIME = re.compile(r"t|s|secs?|seconds|ms|millis|elapsed.*|epoch.*|.*time.*|.*date|.*at")
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+ROW_NUMBER = _names("index idx i n no nr row rownumber line record sample step seq id unnamed0")
+STREAM = re.compile(
+    "(stream|sensor|series|metric|tag|channel|signal|variable|parameter|measurement|field|device"
+    "|machine|asset|host|instance|station|patient|subject|topic|entity|)(id|name|key)?"
+)
+VALUE = _names("value val reading wert messwert valor valeur")
+REMARK = re.compile(
+    "(status|state|quality|flag|unit|uom|comment|note|remark|description|message|label|mode|phase"
+    "|shift|operator|event|alarm|result|weekday|einheit|bemerkung|kommentar)s?"
+)
+ANNOTATION = re.compile("(is)?(anomaly|changepoint|label|outlier|class|target|groundtruth)")
+
+_BRACKETS = re.compile(r"\(.*\)|\[.*\]")
+_TIME_UNIT = re.compile(r"(?<![^\W_])(s|secs?|seconds|ms|millis|us|µs|ns|min|minutes|h|hours)\b")
+_MICROSECONDS = {"ms": 1e3, "millis": 1e3, "us": 1, "µs": 1, "ns": 1e-3}
+_MICROSECONDS |= {"min": 6e7, "minutes": 6e7, "h": 3.6e9, "hours": 3.6e9}
+
+
+def key_of(name: str) -> str:
+    """`Time (UTC)`, `_time` and `TIME` are all `time`."""
+    return "".join(filter(str.isalnum, _BRACKETS.sub("", name))).casefold()
+
+
+def names_a_stream(key: str) -> bool:
+    return bool(key and STREAM.fullmatch(key))
+
+
+def is_known(name: str) -> bool:
+    key = key_of(name)
+    return key in TIME | VALUE or key == "index" or names_a_stream(key)
+
+
+def time_scale_of(name: str) -> float | None:
+    """Microseconds per unit, for a name like `time_ms` or `Time (s)`."""
+    unit = _TIME_UNIT.search(name.lower())
+    return _MICROSECONDS.get(unit[1], 1e6) if unit else None

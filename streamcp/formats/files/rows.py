@@ -1,0 +1,111 @@
+"""Leaves out the rows of a table that are not data, and brings the others to one length."""
+
+import re
+
+from streamcp.errors import UserError
+from streamcp.formats.files.cells import Kind, Row, Rows, is_blank, is_comment, kind_of, tidy
+from streamcp.formats.files.flaws import Flaws
+from streamcp.formats.files.header import looks_split
+from streamcp.formats.files.layout import Layout
+from streamcp.text import quoted
+
+_SUMMARY = re.compile(r"\s*(grand |sub)?(totals?|sum|summe|average|avg|mean|min|max)\W*", re.I)
+
+
+class RowCleaner:
+    def __init__(
+        self, names: list[str], layout: Layout, delimiter: str | None, flaws: Flaws
+    ) -> None:
+        self._names = names
+        self._values = [column.index for column in layout.values]
+        self._delimiter = delimiter
+        self._flaws = flaws
+        key = layout.time[0] if layout.time else layout.counter
+        self._key = key.index if key else None  # a column that every row of data fills
+        self._blank_line = 0
+
+    def clean(self, rows: Rows) -> Rows:
+        width = len(self._names)
+        probe = self._values[0] if self._key is None else self._key
+        suspects = [
+            position
+            for position, row in enumerate(rows.cells)
+            if len(row) != width
+            or not (row[probe][-2:-1].isdigit() or row[probe][-1:].isdigit())
+            or row[0][:1] in "#/`T"
+        ]
+        dropped = {i for i in suspects if not self._keep(rows.cells[i], rows.lines[i])}
+        if width == 1:
+            self._note_blank_lines(rows, dropped)
+        return (
+            rows.only([i for i in range(len(rows.cells)) if i not in dropped]) if dropped else rows
+        )
+
+    def _keep(self, row: Row, line: int) -> bool:
+        if row == [""] and len(self._names) == 1:
+            return True  # written as "", so an empty cell rather than a blank line
+        if is_blank(row) or is_comment(row) or self._is_the_header(row, line):
+            return False
+        if self._is_a_remark(row):
+            text = quoted(" ".join(row).strip(), 40)
+            self._flaws.add(
+                "rows that are not data were skipped",
+                f"line {line} is not data, and is skipped: {text}",
+            )
+            return False
+        self._fit(row, line)
+        return True
+
+    def _is_the_header(self, row: Row, line: int) -> bool:
+        """Files that were joined have it more than once."""
+        names = [tidy(cell) for cell in row]
+        if names != self._names and sorted(names) == sorted(self._names):
+            raise UserError(f"line {line} starts a table with its columns in another order")
+        return names == self._names
+
+    def _is_a_remark(self, row: Row) -> bool:
+        if len(self._names) == 1:
+            return False
+        if self._key is not None and self._key < len(row) and kind_of(row[self._key]) is Kind.TEXT:
+            # A time that is only spoilt has digits, and readings beside it.
+            return len(row) == 1 or not any(map(str.isdigit, row[self._key]))
+        has_key = self._key is not None and self._key < len(row) and row[self._key].strip()
+        is_a_note = len(row) == 1 and kind_of(row[0]) is Kind.TEXT
+        return not has_key and (is_a_note or bool(_SUMMARY.fullmatch(row[0])))
+
+    def _fit(self, row: Row, line: int) -> None:
+        width = len(self._names)
+        if len(row) <= max(self._values):
+            self._flaws.add(
+                "rows were short",
+                f"line {line} has {len(row)} of {width} cells; the last are taken as missing",
+            )
+        elif is_blank(row[width:]):
+            pass
+        elif self._delimiter == "," and looks_split(row):
+            self._flaws.add(
+                "rows with a comma too many were taken as missing",
+                f"line {line} has {len(row)} cells for {width} columns, perhaps from a comma in a "
+                "number; its readings are taken as missing",
+            )
+            for index in self._values:
+                row[index] = ""
+        else:
+            self._flaws.add(
+                "rows were too long",
+                f"line {line} has {len(row)} cells for {width} columns; the last are left out",
+            )
+        row += [""] * (width - len(row))
+
+    def _note_blank_lines(self, rows: Rows, dropped: set[int]) -> None:
+        """In a bare column, a spreadsheet writes an empty cell as a blank line."""
+        for position, row in enumerate(rows.cells if dropped or self._blank_line else ()):
+            if position in dropped:
+                self._blank_line = self._blank_line or rows.lines[position] * is_blank(row)
+            elif self._blank_line:
+                self._flaws.add(
+                    "gaps between readings were skipped",
+                    f"line {self._blank_line} is blank, and is not counted as a reading; "
+                    "write NaN for one that is missing",
+                )
+                self._blank_line = 0

@@ -1,0 +1,147 @@
+"""A table's time cells to microseconds since the Unix epoch."""
+
+import logging
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import chain
+
+import numpy as np
+
+from streamcp.errors import UserError
+from streamcp.formats.files import roles
+from streamcp.formats.files.cells import Kind, Rows
+from streamcp.formats.files.dates import DateOrderFinder, days_of, split_moment
+from streamcp.formats.files.layout import Column
+from streamcp.formats.files.local_time import from_local
+from streamcp.formats.files.numbers import NumberReader
+from streamcp.formats.files.options import FileOptions
+from streamcp.formats.times import from_epochs
+from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Ints
+from streamcp.text import quoted
+
+_log = logging.getLogger(__name__)
+
+_DAY = 86_400 * SECOND
+_EPOCH = datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_EXCEL_EPOCH = 25_569  # 1970-01-01, as a spreadsheet counts days
+_SCALES = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}
+
+
+class TimeReader:
+    def __init__(self, columns: list[Column], options: FileOptions, delimiter: str | None) -> None:
+        first = columns[0]
+        self._columns = columns
+        self._options = options
+        self._numbers = NumberReader(options.decimal, delimiter)
+        self._is_calendar = first.key == "year" and first.kind is Kind.NUMBER
+        is_number = first.kind is Kind.NUMBER and len(columns) == 1 and not self._is_calendar
+        self._is_numeric = (
+            is_number
+            and not options.time_format
+            and (options.time_unit is not None or not _is_compact_date(first))
+        )
+        self._scale = _scale_of(first, options) if self._is_numeric else None
+        self._order = options.date_order
+        self._finder = DateOrderFinder()
+
+    def knows_the_order_after(self, rows: Rows) -> bool:
+        """For looking ahead until day can be told from month."""
+        if self._order or self._is_numeric or self._options.time_format:
+            return True
+        return self._finder.observe(self.cells_of(rows))
+
+    def settle_the_order(self) -> None:
+        self._order = self._order or self._finder.conclude()
+
+    def cells_of(self, rows: Rows) -> list[str]:
+        parts = [rows.column(column.index) for column in self._columns]
+        if self._is_calendar:
+            rest = ("1", "1", "0", "0", "0")[len(parts) - 1 :]
+            spell = "{}-{}-{} {}:{:0>2}:{:0>2}".format
+            return [spell(*map(str.strip, row), *rest) for row in zip(*parts, strict=True)]
+        if len(parts) == 1:
+            return parts[0]
+        # A spreadsheet gives a date as its midnight.
+        return [f"{d.removesuffix(' 00:00:00')} {clock}" for d, clock in zip(*parts, strict=True)]
+
+    def read(self, cells: Sequence[str], place_of: Callable[[int], str]) -> Ints:
+        """NO_TIME where a cell is empty or unreadable."""
+        if self._is_numeric:
+            times = self._read_numbers(cells, place_of)
+            is_local = np.full(len(cells), self._scale == _DAY)
+        else:
+            moments = {cell: self._read_text(cell) for cell in dict.fromkeys(cells)}
+            pairs = chain.from_iterable(map(moments.__getitem__, cells))
+            times, is_local = np.fromiter(pairs, np.int64, 2 * len(cells)).reshape(-1, 2).T
+            for position in np.flatnonzero(times == NO_TIME).tolist():
+                self._refuse_another_order(cells[position], place_of(position))
+        if zone := self._options.timezone:
+            times = np.where(is_local, from_local(times, zone), times)
+        return np.where((times >= EARLIEST_TIME) & (times <= LATEST_TIME), times, NO_TIME)
+
+    def _read_numbers(self, cells: Sequence[str], place_of: Callable[[int], str]) -> Ints:
+        numbers = self._numbers.read(cells, place_of).values
+        if self._scale is None:
+            return from_epochs(numbers)
+        with np.errstate(over="ignore"):
+            if self._scale == _DAY:  # a fraction of a day is good to the millisecond at best
+                return from_epochs(np.round((numbers - _EXCEL_EPOCH) * 86_400_000), "ms")
+            return from_epochs(numbers * self._scale, "us")
+
+    def _read_text(self, cell: str) -> tuple[int, bool]:
+        """A time, and whether it is still on the local clock."""
+        spelling = self._options.time_format
+        try:
+            if spelling:
+                moment = datetime.strptime(cell.strip(), spelling)
+            else:
+                moment = datetime.fromisoformat(cell)
+        except ValueError:
+            return (NO_TIME, False) if spelling else self._read_other_spelling(cell)
+        is_local = moment.tzinfo is None
+        return (moment - (_EPOCH if is_local else _UTC_EPOCH)) // _MICROSECOND, is_local
+
+    def _read_other_spelling(self, cell: str) -> tuple[int, bool]:
+        date, clock, offset = split_moment(cell)
+        days = days_of(date)
+        if self._order is None and len(set(days.values())) > 1:
+            return NO_TIME, False
+        day = days.get(self._order) if self._order else next(iter(days.values()), None)
+        if day is None:
+            return NO_TIME, False
+        return day * _DAY + clock - (offset or 0), offset is None
+
+    def _refuse_another_order(self, cell: str, place: str) -> None:
+        if days_of(split_moment(cell).date) and not self._options.time_format:
+            expected = f"is not in the order {self._order}" if self._order else "is ambiguous"
+            raise UserError(
+                f"{place}: the date {quoted(cell)} {expected}; give --date-order if all dates "
+                "have one order, or --time-column none to go by the order of the rows"
+            )
+
+
+def _is_compact_date(column: Column) -> bool:
+    cells = [cell.strip() for cell in column.cells[:100] if cell.strip().isdigit()]
+    return bool(cells) and all(days_of(split_moment(cell).date) for cell in cells)
+
+
+def _scale_of(column: Column, options: FileOptions) -> float | None:
+    """Microseconds per unit, or None to go by the size of an epoch."""
+    if options.time_unit:
+        return _SCALES[options.time_unit]
+    numbers = column.numbers
+    if not numbers or max(numbers) > 1e9:
+        return None
+    if named := roles.time_scale_of(column.name):
+        return named
+    # Within these years a count of days is likelier than one of seconds, unless it is whole.
+    is_recent = _EXCEL_EPOCH + 20 * 365 < min(numbers) <= max(numbers) < _EXCEL_EPOCH + 80 * 365
+    if is_recent and (not column.is_whole or column.key in ("date", "datum")):
+        _log.warning(
+            "times such as %s were read as spreadsheet dates; if they are not, give --time-unit",
+            quoted(column.cells[0]),
+        )
+        return _SCALES["excel"]
+    return None
