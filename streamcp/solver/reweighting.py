@@ -2,7 +2,8 @@
 
 from streamcp.compiled import kernel
 from streamcp.solver.penalties import jump_weight
-from streamcp.solver.taut_string import Floats, taut_string
+from streamcp.solver.series import Floats
+from streamcp.solver.taut_string import taut_string
 
 
 @kernel

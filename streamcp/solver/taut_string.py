@@ -5,12 +5,8 @@ readings. After reading k the tube's half-width is strength * weights[k], and it
 ends. The path bends up only at the ceiling and down only at the floor; its slopes are the levels.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from streamcp.compiled import kernel
-
-Floats = NDArray[np.float64]
+from streamcp.solver.series import Floats
 
 WORK_PER_READING = 4
 
@@ -57,15 +53,18 @@ def _next_level(
     Returns the level, where it stops, the path's height there, and how far it had to look.
     """
     last = len(y) - 1
+    start = max(start, 0)  # spares the checks for negative indices
     centre = y[start]
-    rise, run = -height, 0.0
-    low, high = -np.inf, np.inf
+    rise, run = -height, 1.0
+    width = strength * weights[start] if start < last else 0.0
+    low, high = rise - width, rise + width
     low_at = high_at = start
-    for k in range(max(start, 0), last + 1):  # max() spares the checks for negative indices
+    for k in range(start + 1, last + 1):
         width = strength * weights[k] if k < last else 0.0
         rise += y[k] - centre
         run += 1.0
-        floor, ceiling = (rise - width) / run, (rise + width) / run
+        share = 1.0 / run
+        floor, ceiling = (rise - width) * share, (rise + width) * share
         if floor > high:
             return centre + high, high_at + 1, strength * weights[high_at], k
         if ceiling < low:
