@@ -1,5 +1,6 @@
 """Whether a name that is not yet a stream may become one."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from streamcp.config.limits import Limits
@@ -7,6 +8,9 @@ from streamcp.readings import Labels
 from streamcp.text import quoted
 
 REASONS = ("bad_name", "bad_labels", "too_many_streams")
+
+_NO_LABELS: Labels = {}
+_shared = lru_cache(maxsize=4096)(str)  # not sys.intern, which in Python 3.12 never frees
 
 
 class Refusal(NamedTuple):
@@ -32,6 +36,11 @@ def check_sizes(name: str, labels: Labels, limits: Limits) -> Refusal | None:
 def no_room_for(name: str, limits: Limits) -> Refusal:
     full = f"the worker already has limits.max_streams ({limits.max_streams}) streams"
     return Refusal("too_many_streams", f"{quoted(name)} is new, and {full}")
+
+
+def compact(labels: Labels) -> Labels:
+    """The same labels for long keeping, made of the strings that other streams already hold."""
+    return {_shared(key): _shared(value) for key, value in labels.items()} or _NO_LABELS
 
 
 def _fault(text: str, limit: int, key: str) -> str | None:

@@ -9,8 +9,6 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from streamcp.readings import SECOND, Ints
 
 _STEPS_PER_TIMEOUT = 8
@@ -39,12 +37,12 @@ class IdleClock:
     def advance(self, times: Ints, first_serial: int) -> list[Sweep]:
         """Take the record time of each reading of a batch."""
         steps = times // self._step_length
-        changes = np.concatenate(([0], np.flatnonzero(steps[1:] != steps[:-1]) + 1))
-        entered = steps[changes].tolist()
+        changes = (steps[1:] != steps[:-1]).nonzero()[0] + 1
+        entered = [int(steps[0]), *steps[changes].tolist()]
         if self.steps.keys() >= set(entered):
             return []
         sweeps = []
-        for position, step in zip(changes.tolist(), entered, strict=True):
+        for position, step in zip([0, *changes.tolist()], entered, strict=True):
             if step in self.steps:
                 continue
             if (past := self._a_timeout_before(step)) is not None:

@@ -15,13 +15,14 @@ from pydantic import ValidationError
 from streamcp.config.policy import Policy
 from streamcp.events import Event
 from streamcp.pipeline import snapshot
-from streamcp.pipeline.admission import Refusal, check_sizes, no_room_for
+from streamcp.pipeline.admission import Refusal, check_sizes, compact, no_room_for
 from streamcp.pipeline.idle import IdleClock
 from streamcp.pipeline.snapshot import PARTITION_KEY, PartitionRecord, SnapshotError, StreamRecord
 from streamcp.pipeline.streams import OVERVIEW_ROW, UNKNOWN, Inspection, Overview, Streams
 from streamcp.readings import NO_TIME, Ints, Labels, Readings, Reject
 
 _STREAMS_PER_LOCK = 2048  # how much a reader may look at while detection waits
+_IGNORED_REMEMBERED = 50_000
 
 
 @dataclass(slots=True)
@@ -165,8 +166,9 @@ class Pipeline:
         self.must_snapshot = False
         for key in filter(PARTITION_KEY.__ne__, records):
             name, record = snapshot.name_in(key), snapshot.unseal(key, records[key], StreamRecord)
+            labels = compact(record.labels)
             try:
-                self._streams.load(name, record, self.policy.decide(name, record.labels))
+                self._streams.load(name, labels, record, self.policy.decide(name, labels))
             except ValueError as error:
                 raise snapshot.damaged(key, str(error)) from None
         if len(self) != partition.streams:
@@ -189,7 +191,7 @@ class Pipeline:
             found += compress(some, (slots != UNKNOWN).tolist())
             time.sleep(0)  # locks are not fair: let a waiting `feed` go first
         table = np.concatenate(tables)
-        return Overview(found, **{column: table[column] for column in OVERVIEW_ROW.names or ()})
+        return Overview(names=found, **{key: table[key] for key in OVERVIEW_ROW.names or ()})
 
     def inspect(self, name: str) -> Inspection | None:
         with self._lock:
@@ -250,16 +252,15 @@ class Pipeline:
     def _admit(self, name: str, labels: Labels, elsewhere: int | None) -> Refusal | None:
         """Add a stream, unless a rule ignores it or a limit refuses it."""
         limits = self.policy.limits
+        if oversize := check_sizes(name, labels, limits):
+            return None if self.policy.decide(name, labels).ignore else oversize
+        labels = compact(labels)
         decision = self.policy.decide(name, labels)
-        oversize = check_sizes(name, labels, limits)
         if decision.ignore:
-            if not oversize:
-                if len(self._ignored) >= limits.max_streams:
-                    self._ignored.clear()
-                self._ignored[name] = labels
+            if len(self._ignored) >= _IGNORED_REMEMBERED:
+                self._ignored.clear()
+            self._ignored[name] = labels
             return None
-        if oversize:
-            return oversize
         if not self._has_room(elsewhere):
             return no_room_for(name, limits)
         self._streams.add(name, labels, decision)

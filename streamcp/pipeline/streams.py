@@ -2,22 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from itertools import count, repeat
+from dataclasses import dataclass, fields
+from itertools import count, pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.config.policy import Decision
-from streamcp.detection.fleet import Fleet, View
+from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.views import Counts, Summary, View
 from streamcp.events import Event
 from streamcp.pipeline.snapshot import StreamRecord
 from streamcp.readings import Floats, Ints, Labels
 
 UNKNOWN = -1
 
+_COUNTS = [field.name for field in fields(Counts)]
 _SLOT = np.dtype(
     [
         ("row", np.int64),
@@ -33,26 +35,18 @@ _SLOT = np.dtype(
 
 
 @dataclass(frozen=True, slots=True)
-class Overview:
+class Overview(Summary):
     """The present state of many streams, an element for each name."""
 
     names: list[str]
     record_time: Ints  # timestamp of the record that held the last reading
-    readings: Ints
-    last_time: Ints
-    last_change_time: Ints
-    last_value: Floats
-    level: Floats
-    noise: Floats
-    warming_up: NDArray[np.bool_]
 
 
-_SUMMARY = np.dtype(
-    [(name, np.int64) for name in ("readings", "last_time", "last_change_time")]
+OVERVIEW_ROW = np.dtype(
+    [(name, np.int64) for name in ("record_time", "readings", "last_time", "last_change_time")]
     + [(name, np.float64) for name in ("last_value", "level", "noise")]
     + [("warming_up", bool)]
 )
-OVERVIEW_ROW = np.dtype([("record_time", np.int64), *_SUMMARY.descr])
 
 
 class Inspection(NamedTuple):
@@ -87,11 +81,11 @@ class Streams:
         self._occupy(name, labels, (row, 0, 0, fleet, True, True, name in self._gone))
         self._gone.discard(name)
 
-    def load(self, name: str, record: StreamRecord, decision: Decision) -> None:
+    def load(self, name: str, labels: Labels, record: StreamRecord, decision: Decision) -> None:
         fleet = self._fleet_number(decision.settings)
         row = self._fleets[fleet].adopt(name, decision.labels, record.state)
-        fields = (row, record.serial, record.record_time, fleet, True, False, True)
-        self._occupy(name, record.labels, fields)
+        slot = (row, record.serial, record.record_time, fleet, True, False, True)
+        self._occupy(name, labels, slot)
 
     def reassign(self, name: str, decision: Decision) -> None:
         """Give a stream other settings or labels, and keep its history."""
@@ -142,7 +136,8 @@ class Streams:
     def take_counts(self) -> Counter[str]:
         counts: Counter[str] = Counter()
         while self._uncounted:
-            counts.update(asdict(self._uncounted.pop().take_counts()))
+            taken = self._uncounted.pop().take_counts()
+            counts.update({name: getattr(taken, name) for name in _COUNTS})
         return counts
 
     def note_heard(self, slots: Ints, serials: Ints, record_times: Ints) -> None:
@@ -167,8 +162,8 @@ class Streams:
             yield self._gone.pop(), None
         changed = np.flatnonzero(self._slots["changed"])
         self._slots["changed"][changed], self._slots["saved"][changed] = False, True
-        for slot, fields in zip(changed.tolist(), self._slots[changed].tolist(), strict=True):
-            row, serial, record_time, number, *_ = fields
+        for slot, entry in zip(changed.tolist(), self._slots[changed].tolist(), strict=True):
+            row, serial, record_time, number, *_ = entry
             fleet, labels = self._fleets[number], dict(self.own_labels[slot])
             yield fleet.names[row], StreamRecord(labels, serial, record_time, fleet.export(row))
 
@@ -184,8 +179,8 @@ class Streams:
         table["record_time"] = self._slots["record_time"][slots]
         for fleet, part in self._by_fleet(slots):
             summary = fleet.summary(self._slots["row"][slots[part]])
-            for field in _SUMMARY.names or ():
-                table[field][part] = getattr(summary, field)
+            for field in fields(summary):
+                table[field.name][part] = getattr(summary, field.name)
         return table
 
     def _by_fleet(self, slots: Ints) -> Iterator[tuple[Fleet, Ints]]:
@@ -193,9 +188,11 @@ class Streams:
         if not len(slots):
             return
         numbers = self._slots["fleet"][slots]
-        order = np.argsort(numbers, kind="stable")
-        for part in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            yield self._fleets[int(numbers[part[0]])], part
+        order = numbers.argsort(kind="stable")
+        numbers = numbers[order]
+        starts = (numbers[1:] != numbers[:-1]).nonzero()[0] + 1
+        for start, stop in pairwise([0, *starts.tolist(), len(slots)]):
+            yield self._fleets[int(numbers[start])], order[start:stop]
 
     def _fleet_number(self, settings: Settings) -> int:
         number = self._fleet_for.get(settings)
@@ -204,14 +201,14 @@ class Streams:
             self._fleets[number] = Fleet(settings)
         return number
 
-    def _occupy(self, name: str, labels: Labels, fields: tuple[int, ...]) -> None:
+    def _occupy(self, name: str, labels: Labels, entry: tuple[int, ...]) -> None:
         if not self._free:
             self._free.append(len(self.own_labels))
             self.own_labels.append(labels)
         slot = self._free.pop()
         if slot == len(self._slots):
             self._slots = np.concatenate((self._slots, np.zeros_like(self._slots)))
-        self._slots[slot] = fields
+        self._slots[slot] = entry
         self.own_labels[slot] = labels
         self.slot_of[name] = slot
 
@@ -220,5 +217,5 @@ class Streams:
         return self._fleets[int(slot["fleet"])], int(slot["row"])
 
     def _name(self, slot: int) -> str:
-        fields = self._slots[slot]
-        return self._fleets[int(fields["fleet"])].names[int(fields["row"])]
+        entry = self._slots[slot]
+        return self._fleets[int(entry["fleet"])].names[int(entry["row"])]

@@ -1,10 +1,10 @@
 import gc
-import tracemalloc
+import sys
 
 import pytest
 
 from streamcp.pipeline import Pipeline
-from tests.pipeline.traffic import Message, Worker, feed, interleaved, message, policy, save, series
+from tests.pipeline.traffic import Message, feed, interleaved, message, policy, save, series
 
 YEAR = 365 * 86_400
 
@@ -119,22 +119,19 @@ def test_an_outage_of_the_whole_partition_evicts_nothing(outage):
     assert feed(Pipeline(policy(idle_timeout=80)), interleaved(*spells)).counts["evicted"] == 0
 
 
-def test_memory_and_snapshots_stay_flat_under_churn():
-    worker = Worker(policy({"match": "x*", "ignore": True}, idle_timeout=8, max_streams=200))
+def test_memory_and_snapshots_stay_flat_under_churn(monkeypatch):
+    monkeypatch.setattr("streamcp.pipeline.pipeline._IGNORED_REMEMBERED", 20)
+    pipeline, store = Pipeline(policy({"match": "x*", "ignore": True}, idle_timeout=8)), {}
 
-    def churn(seconds):
-        for now in seconds:
-            worker.commit([message(f"{kind}{now}.{i}", now) for i in range(5) for kind in "sx"])
-            save(worker.pipeline, worker.store)
-        worker.log.clear()
-        worker.committed.admitted.clear()
+    def churn(first, stop):
+        """The objects alive after a stream and an ignored name have come each second."""
+        for start in range(first, stop, 50):
+            seconds = range(start, start + 50)
+            feed(pipeline, [message(f"{kind}{now}", now) for now in seconds for kind in "sx"])
+            save(pipeline, store)
         gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+        return sys.getallocatedblocks()
 
-    tracemalloc.start()
-    try:
-        early, late = churn(range(280)), churn(range(280, 560))
-    finally:
-        tracemalloc.stop()
-    assert late - early < 10_000  # 2,800 names came and went
-    assert len(worker.store) == len(worker.pipeline) + 1 == 51
+    early, late = churn(0, 300), churn(300, 1300)
+    assert late - early < 500  # keeping anything for each name would add at least 1,000
+    assert len(store) == len(pipeline) + 1 == 11
