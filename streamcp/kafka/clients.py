@@ -3,11 +3,13 @@
 import difflib
 import logging
 import ssl
+from contextlib import ExitStack, closing
 from typing import Any
 
 import google_crc32c
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaConfigurationError
+from kafka.net.compat import KafkaNetClient
 from kafka.record import default_records
 
 from streamcp.config.kafka import KafkaConfig, OptionValue, Tls
@@ -47,8 +49,8 @@ def producer(config: KafkaConfig, **options: Any) -> KafkaProducer:
     return _create(KafkaProducer, config, {"enable_idempotence": True, **options})
 
 
-def admin(config: KafkaConfig) -> KafkaAdminClient:
-    return _create(KafkaAdminClient, config, {})
+def admin(config: KafkaConfig, **options: Any) -> KafkaAdminClient:
+    return _create(KafkaAdminClient, config, options)
 
 
 def _create(client: Any, config: KafkaConfig, options: dict[str, Any]) -> Any:
@@ -56,10 +58,18 @@ def _create(client: Any, config: KafkaConfig, options: dict[str, Any]) -> Any:
     # The client logs an error on every retry. We report outcomes; show its side when debugging.
     logging.getLogger("kafka").propagate = log.isEnabledFor(logging.DEBUG)
     merged = _DEFAULTS | options | user_options(config) | _connection(config)
-    try:
-        return client(**{key: merged[key] for key in merged if key in client.DEFAULT_CONFIG})
-    except (KafkaConfigurationError, ValueError) as error:
-        raise UserError(f"kafka.options: {error}") from None
+    known = {key: merged[key] for key in merged if key in client.DEFAULT_CONFIG}
+    with ExitStack() as on_failure:  # a client that cannot connect leaves its thread running
+
+        def network(**settings: Any) -> KafkaNetClient:
+            return on_failure.enter_context(closing(KafkaNetClient(**settings)))
+
+        try:
+            created = client(**known, kafka_client=network)
+        except (KafkaConfigurationError, ValueError) as error:
+            raise UserError(f"kafka.options: {error}") from None
+        on_failure.pop_all()
+    return created
 
 
 def user_options(config: KafkaConfig) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple, Self
 
 from kafka import OffsetSpec, TopicPartition, errors
@@ -27,12 +28,17 @@ class Cluster:
 
     def __init__(self, config: KafkaConfig) -> None:
         self.address = ",".join(config.bootstrap_servers)
-        with _ConnectionErrors() as seen:
-            try:
-                self._admin = clients.admin(config)
-            except errors.KafkaError as error:
-                cause = _explain(seen.last or error)
-                raise UserError(f"cannot connect to Kafka at {self.address}: {cause}") from None
+        # The client would retry even a wrong password until its time is up, so try briefly first.
+        for timeout_ms in (1000, 7000):
+            with _ConnectionErrors() as seen, suppress(errors.KafkaError):
+                self._admin = clients.admin(config, bootstrap_timeout_ms=timeout_ms)
+                return
+            if seen.cause:
+                break
+        cause = (
+            seen.cause or "no broker answers; start one, or name another with --bootstrap-servers"
+        )
+        raise UserError(f"cannot connect to Kafka at {self.address}: {cause}")
 
     def __enter__(self) -> Self:
         return self
@@ -123,7 +129,7 @@ class Cluster:
 class _ConnectionErrors(logging.Handler):
     """kafka-python reports any failure to connect as a timeout, and only logs the cause."""
 
-    last: Exception | None = None
+    cause: str | None = None
 
     def __enter__(self) -> Self:
         logging.getLogger("kafka.net").addHandler(self)
@@ -134,14 +140,11 @@ class _ConnectionErrors(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            # The last attempt is often cut short by the deadline.
-            if isinstance(argument, Exception) and not isinstance(
-                argument, errors.KafkaTimeoutError
-            ):
-                self.last = argument
+            if isinstance(argument, Exception):
+                self.cause = self.cause or _explain(argument)
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception) -> str | None:
     text = str(error)
     if isinstance(error, errors.SaslAuthenticationFailedError):
         return "authentication failed; check kafka.sasl.username and the password"
@@ -156,4 +159,4 @@ def _explain(error: Exception) -> str:
         return "the TLS handshake failed; check that this listener uses TLS"
     if "disconnected" in text or "reset" in text or isinstance(error, errors.InvalidReceiveError):
         return "it hung up; check that kafka.tls and kafka.sasl match this listener"
-    return "no broker answers; start one, or name another with --bootstrap-servers"
+    return None

@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 POM = Path(__file__).with_name("broker-pom.xml")
@@ -155,6 +155,15 @@ class Broker:
     def restart(self, kill=False):
         self.stop(kill)
         self.start()
+
+    @contextmanager
+    def frozen(self):
+        """Connections stay open, and nothing is answered."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def wait(self):
         self._process.wait()

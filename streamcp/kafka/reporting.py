@@ -1,0 +1,106 @@
+"""What a worker tells its metrics, its console and its log."""
+
+import logging
+import time
+from collections.abc import Iterable
+
+from kafka import TopicPartition
+
+from streamcp.formats.options import how_to_key
+from streamcp.kafka.partition import Partition, Pending
+from streamcp.monitoring.console import Console
+from streamcp.monitoring.metrics import Metrics
+from streamcp.readings import NO_TIME, SECOND
+from streamcp.text import quoted
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_REPEATS = 60
+
+
+class Reporter:
+    """Sees only live partitions and committed work, so a replay is never counted twice."""
+
+    def __init__(self, metrics: Metrics, console: Console | None) -> None:
+        self.metrics = metrics
+        self._console = console
+        self._watchers: list[Metrics | Console] = [metrics, console] if console else [metrics]
+        self._live: dict[TopicPartition, Partition] = {}
+        self._split: set[str] = set()
+        self._last_warned: dict[object, float] = {}
+
+    def went_live(self, partition: Partition, seconds: float) -> None:
+        self._live[partition.key] = partition
+        for watcher in self._watchers:
+            watcher.watch(partition.key.topic, partition.key.partition, partition.pipeline)
+        self.metrics.restore_duration.observe(seconds)
+        message = "reading %s from offset %d, with %d streams restored in %.2f s"
+        log.info(message, partition, partition.committed, len(partition.pipeline), seconds)
+        self.admitted(partition, partition.pipeline.overview().names)
+
+    def dropped(self, partition: Partition) -> None:
+        self._live.pop(partition.key, None)
+        for watcher in self._watchers:
+            watcher.forget(partition.key.topic, partition.key.partition)
+        self._recount_split()
+
+    def admitted(self, partition: Partition, names: Iterable[str]) -> None:
+        """Notice streams that another of this worker's partitions has too."""
+        for other in self._live.values():
+            if other is not partition and (both := [n for n in names if n in other.pipeline]):
+                self._split.update(both)
+                self.metrics.split_streams.set(len(self._split))
+                fix = how_to_key(partition.options.format)
+                if other.key.topic != partition.key.topic:
+                    fix = "give each topic's streams names of their own"
+                self.warn(
+                    "split",
+                    f"stream {quoted(both[0])} arrives on both {other} and {partition}, and each "
+                    f"part is watched alone ({len(self._split)} such streams so far); {fix}",
+                )
+
+    def saw_no_key(self, partition: Partition) -> None:
+        """The only sign of a spread stream where its other parts go to other workers."""
+        if (subject := ("no key", partition.key.topic)) not in self._last_warned:
+            self.warn(
+                subject,
+                f"messages on {partition.key.topic} have no key, so a stream may be spread over "
+                f"its partitions; {how_to_key(partition.options.format)}",
+            )
+
+    def committed(self, partition: Partition, done: Pending) -> None:
+        metrics = self.metrics
+        metrics.messages.inc(done.messages)
+        metrics.count(done.counts)
+        metrics.count_events(done.events)
+        for reason, count in done.reasons.items():
+            metrics.dead_letters.labels(reason).inc(count)
+        for record_time in done.alert_record_times:
+            if record_time != NO_TIME:
+                metrics.alert_latency.observe(max(0, time.time() - record_time / SECOND))
+        if self._console:
+            self._console.record(done.events)
+        if done.counts["evicted"]:
+            self._recount_split()
+        if done.dead_letters:
+            reasons = ", ".join(f"{count} {reason}" for reason, count in done.reasons.items())
+            self.warn(
+                ("dead letters", partition.key.topic),
+                f"sent messages of {partition} to {done.dead_letters[0].topic} ({reasons}); "
+                "their headers say why, and so does `streamcp check`",
+            )
+
+    def warn(self, subject: object, message: str) -> None:
+        """Log a warning, unless there was one on the same subject just now."""
+        now = time.monotonic()
+        if (
+            now - self._last_warned.get(subject, -_SECONDS_BETWEEN_REPEATS)
+            >= _SECONDS_BETWEEN_REPEATS
+        ):
+            self._last_warned[subject] = now
+            log.warning("%s", message)
+
+    def _recount_split(self) -> None:
+        pipelines = [partition.pipeline for partition in self._live.values()]
+        self._split = {name for name in self._split if sum(name in p for p in pipelines) > 1}
+        self.metrics.split_streams.set(len(self._split))

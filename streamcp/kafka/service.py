@@ -1,0 +1,104 @@
+"""A worker with all that surrounds it: the HTTP port, delivery and signals."""
+
+import logging
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from kafka.errors import KafkaError
+
+from streamcp.config import Config
+from streamcp.config.policy import Policy
+from streamcp.detection.fleet import warm_up
+from streamcp.errors import UserError
+from streamcp.formats import decoder_for
+from streamcp.kafka.cluster import Cluster
+from streamcp.kafka.failures import raise_if_fatal
+from streamcp.kafka.outbox import Delivery
+from streamcp.kafka.reporting import Reporter
+from streamcp.kafka.worker import Worker
+from streamcp.monitoring.console import Console
+from streamcp.monitoring.health import Health
+from streamcp.monitoring.metrics import Metrics
+from streamcp.monitoring.server import HttpServer
+
+log = logging.getLogger(__name__)
+
+
+def serve(load_config: Callable[[], Config]) -> None:
+    """Work until SIGTERM or SIGINT, and reload the rules on SIGHUP."""
+    signals = _Signals()
+    config = load_config()
+    metrics, health = Metrics(config.metrics), Health()
+    console = Console(config.http) if config.http.console else None
+    delivery = Delivery(config, metrics, health)
+    for source in config.inputs:
+        decoder_for(source, config.limits)  # a missing extra should show now
+
+    with ExitStack() as stack:
+        server = stack.enter_context(HttpServer(config.http, metrics, health, console))
+        cluster = stack.enter_context(Cluster(config.kafka))
+        try:
+            worker = Worker(config, cluster, Reporter(metrics, console), health)
+        except KafkaError as error:
+            raise_if_fatal(error)
+            raise UserError(
+                f"Kafka at {cluster.address} is not ready ({error}); try again"
+            ) from None
+        log.info(
+            "%s at %s",
+            "console" if console else "metrics",
+            server.url + ("/" if console else "/metrics"),
+        )
+        log.info("loading the detector; its first start compiles it, which can take a minute")
+        warm_up()
+        stack.enter_context(delivery)
+
+        def carry_on() -> bool:
+            if signals.take_reload():
+                metrics.count_reload(_reload(load_config, config, worker))
+            return not signals.stop
+
+        log.info("joining group %s; events go to %s", config.kafka.group, config.kafka.alerts_topic)
+        signals.catch_stop()
+        worker.run(carry_on)
+    log.info("stopped")
+
+
+def _reload(load_config: Callable[[], Config], running: Config, worker: Worker) -> bool:
+    try:
+        config = load_config()
+    except UserError as error:
+        log.error("keeping the old rules: %s", error)
+        return False
+    worker.reconfigure(config.policy)
+    log.info("reloaded defaults, rules and limits")
+    for section in Config.model_fields.keys() - Policy.model_fields.keys():
+        if getattr(config, section) != getattr(running, section):
+            log.warning("the change to `%s` takes effect on restart", section)
+    return True
+
+
+class _Signals:
+    """Handlers only take note; the worker acts between two turns of its loop."""
+
+    def __init__(self) -> None:
+        self.stop = self._reload = False
+        signal.signal(signal.SIGHUP, self._on_reload)
+
+    def catch_stop(self) -> None:
+        signal.signal(signal.SIGTERM, self._on_stop)
+        signal.signal(signal.SIGINT, self._on_stop)
+
+    def take_reload(self) -> bool:
+        if not self._reload:
+            return False
+        self._reload = False
+        return True
+
+    def _on_reload(self, *_: object) -> None:
+        self._reload = True
+
+    def _on_stop(self, *_: object) -> None:
+        self.stop = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C does not wait

@@ -1,0 +1,9 @@
+import pytest
+
+from tests.support.scene import Scene
+
+
+@pytest.fixture
+def scene(broker, tmp_path):
+    with Scene(broker.bootstrap, tmp_path) as scene:
+        yield scene

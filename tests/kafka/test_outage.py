@@ -1,0 +1,78 @@
+"""A broker that restarts or stops answering. These tests have one of their own."""
+
+from contextlib import closing
+
+import pytest
+from kafka import ConsumerGroupMetadata
+from kafka.errors import KafkaTimeoutError
+
+from streamcp.config.kafka import KafkaConfig
+from streamcp.kafka.transactions import Message, Transactions
+from streamcp.simulation import Simulation
+from tests.support.broker import Broker
+from tests.support.faults import Load
+from tests.support.scene import Scene, wait_until
+
+
+@pytest.fixture(scope="module")
+def own_broker():
+    with Broker() as broker:
+        yield broker
+
+
+@pytest.fixture
+def scene(own_broker, tmp_path):
+    with Scene(own_broker.bootstrap, tmp_path) as scene:
+        yield scene
+
+
+def test_a_broker_that_is_killed_and_restarted_under_load(scene, own_broker):
+    workers = [scene.start(), scene.start()]
+    with Load(scene, Simulation(44), readings_per_second=200) as load:
+        wait_until(lambda: all(worker.metric("streamcp_events_total") for worker in workers))
+        own_broker.stop(kill=True)
+        for worker in workers:
+            wait_until(lambda w=worker: w.get("/readyz")[0] == 503, "the outage to show")
+            assert worker.get("/healthz")[0] == 200
+        own_broker.start()
+        resumed_at = load.sent
+        wait_until(lambda: load.sent > resumed_at + 200)
+    scene.catch_up()
+    assert scene.events() == load.expected()
+    for worker in workers:
+        worker.await_ready().stop()
+
+
+def test_sigterm_during_an_outage_still_ends_the_worker(scene, own_broker):
+    worker = scene.start().await_ready()
+    scene.send(Simulation(11).messages(0, 10))
+    scene.catch_up()
+    with own_broker.frozen():
+        worker.stop()
+    assert "the last commit failed" in worker.log
+
+
+def test_a_commit_that_gets_no_answer_times_out(scene, own_broker):
+    config = KafkaConfig(**dict(scene.kafka) | {"options": {"transaction_timeout_ms": 2000}})
+    beats = []
+    with closing(Transactions(config, 1000, lambda: beats.append(1))) as transactions:
+        transactions.open()
+        generation = ConsumerGroupMetadata(scene.group, 1, "member")
+        with own_broker.frozen(), pytest.raises(KafkaTimeoutError):
+            transactions.commit([Message(scene.topic, b"x", None)], {}, generation)
+    assert beats
+
+
+def test_the_client_commits_a_transaction_whose_record_has_timed_out(scene, own_broker):
+    """Hence the check of every receipt before a commit."""
+    producer = scene.producer(
+        transactional_id=scene.group, request_timeout_ms=60_000, delivery_timeout_ms=70_000
+    )
+    producer.init_transactions()
+    producer.begin_transaction()
+    scene.send([(b"key", b"first")], producer=producer)
+    producer._accumulator.config["delivery_timeout_ms"] = 300
+    with own_broker.frozen(), pytest.raises(KafkaTimeoutError, match="Expiring"):
+        scene.send([(b"key", b"second")], producer=producer)
+    producer.commit_transaction()
+    assert b"first" in [record.value for record in scene.read(scene.topic)]

@@ -1,0 +1,176 @@
+"""TLS, mutual TLS, SASL and ACLs, on a broker of their own."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from kafka import admin
+
+from streamcp.config.kafka import KafkaConfig
+from streamcp.errors import UserError
+from streamcp.kafka import clients
+from streamcp.kafka.cluster import Cluster
+from streamcp.simulation import Simulation
+from tests.support.broker import Broker
+from tests.support.scene import Scene, wait_until
+from tests.support.undisturbed import undisturbed
+
+PASSWORD = "correct-horse"
+MECHANISMS = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+MANUAL = Path(__file__).parents[2] / "docs" / "security.md"
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2"
+    for name, flags in {
+        "broker": "-nodes -addext subjectAltName=IP:127.0.0.1",
+        "client": f"-passout pass:{PASSWORD}",
+        "stranger": "-nodes",
+    }.items():
+        command = f"{new} -subj /CN={name} -keyout {name}.key -out {name}.pem {flags}"
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    store = (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
+    (folder / "keystore.pem").write_text(store)
+    (folder / "password").write_text(PASSWORD + "\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def guarded(keys):
+    security = "org.apache.kafka.common.security"
+    plain = f'{security}.plain.PlainLoginModule required user_alice="{PASSWORD}";'
+    scram = f"{security}.scram.ScramLoginModule required;"
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": keys / "keystore.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": keys / "client.pem",
+        "listener.name.ssl.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": ",".join(MECHANISMS),
+        "listener.name.sasl_ssl.plain.sasl.jaas.config": plain,
+        "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": scram,
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": scram,
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:CN=client",
+    }
+    with Broker(properties=properties, protocols=["SSL", "SASL_SSL"]) as broker:
+        with clients.admin(KafkaConfig(bootstrap_servers=broker.bootstrap)) as client:
+            for mechanism in MECHANISMS[1:]:
+                name = mechanism.replace("-", "_")
+                user = admin.UserScramCredentialUpsertion("alice", name, PASSWORD)
+                client.alter_user_scram_credentials([user])
+        yield broker
+
+
+@pytest.fixture
+def scene(guarded, tmp_path):
+    with Scene(guarded.bootstrap, tmp_path) as scene:
+        yield scene
+
+
+def login(broker, keys, mechanism="PLAIN", **sasl):
+    return {
+        "bootstrap_servers": broker.addresses["SASL_SSL"],
+        "tls": {"ca_file": str(keys / "broker.pem")},
+        "sasl": {"mechanism": mechanism, "username": "alice", **sasl},
+    }
+
+
+def grant_what_the_manual_lists(scene, without=None):
+    names = {"readings": scene.topic, "alerts": scene.alerts}
+    names |= {"streamcp": scene.group, "streamcp.": f"{scene.group}."}
+    rows = re.findall(
+        r"\| (topic|group|transactional id) \| `(.+?)` \| (.+?) \|", MANUAL.read_text()
+    )
+    acls = []
+    for kind, name, operations in rows:
+        resource = admin.ResourcePattern(
+            admin.ResourceType[kind.upper().replace(" ", "_")],
+            names[name.rstrip("*")],
+            admin.ACLResourcePatternType["PREFIXED" if name.endswith("*") else "LITERAL"],
+        )
+        for operation in operations.split(", ") if (kind, name) != without else []:
+            spelled = re.sub(r"\B([A-Z])", r"_\1", operation).upper()
+            allow = admin.ACLOperation[spelled], admin.ACLPermissionType.ALLOW
+            acls.append(admin.ACL("User:alice", "*", *allow, resource))
+    assert not scene.admin.create_acls(acls)["failed"]
+    wait_until(lambda: scene.admin.describe_acls(acls[-1])[0], "the ACLs")
+
+
+def works(scene, **environment):
+    fleet = Simulation(11)
+    scene.send(fleet.messages(0, 300, 50))
+    worker = scene.start("--log-level", "debug", **environment)
+    scene.catch_up()
+    worker.stop()
+    assert scene.events() == undisturbed(fleet, 300)
+    assert PASSWORD not in worker.log
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_sasl_over_tls_with_the_documented_acls(scene, guarded, keys, mechanism):
+    grant_what_the_manual_lists(scene)
+    scene.configure(kafka=login(guarded, keys, mechanism))
+    if mechanism == "PLAIN":
+        works(scene, STREAMCP_KAFKA__SASL__PASSWORD=PASSWORD)
+    else:
+        works(scene, STREAMCP_KAFKA__SASL__PASSWORD_FILE=str(keys / "password"))
+
+
+def test_mutual_tls_with_an_encrypted_key(scene, guarded, keys):
+    files = {
+        "ca_file": "broker.pem",
+        "cert_file": "client.pem",
+        "key_file": "client.key",
+        "key_password_file": "password",
+    }
+    tls = {key: str(keys / name) for key, name in files.items()}
+    scene.configure(kafka={"bootstrap_servers": guarded.addresses["SSL"], "tls": tls})
+    works(scene)
+
+
+@pytest.mark.parametrize(
+    "missing",
+    [("topic", "readings"), ("group", "streamcp"), ("transactional id", "streamcp.*")],
+    ids=str,
+)
+def test_a_missing_acl_stops_the_worker_and_points_to_the_manual(scene, guarded, keys, missing):
+    grant_what_the_manual_lists(scene, without=missing)
+    scene.configure(kafka=login(guarded, keys, password=PASSWORD))
+    worker = scene.start()
+    assert worker.wait() == 1
+    assert "docs/security.md" in worker.log.splitlines()[-1]
+
+
+@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
+def test_a_wrong_password_gives_one_line_without_it(scene, guarded, keys, mechanism):
+    scene.configure(kafka=login(guarded, keys, mechanism, password="hunter2"))
+    worker = scene.start()
+    assert worker.wait() == 1
+    (line,) = worker.log.splitlines()
+    assert "authentication failed" in line
+    assert "hunter2" not in line
+
+
+@pytest.mark.parametrize(
+    ("listener", "tls", "advice"),
+    [
+        ("SSL", {"ca_file": "stranger.pem"}, "not trusted .*ca_file"),
+        ("SSL", {"ca_file": "broker.pem"}, "kafka.tls"),
+        ("SSL", {}, "kafka.tls"),
+        ("SASL_SSL", {"ca_file": "broker.pem"}, "kafka.sasl"),
+        ("PLAINTEXT", {"ca_file": "broker.pem"}, "TLS handshake failed"),
+        ("SSL", {"ca_file": "absent.pem"}, "ca_file: cannot use"),
+        ("SSL", {"cert_file": "client.pem", "key_file": "client.key"}, "key_password"),
+    ],
+)
+def test_other_mistakes_name_their_cause(guarded, keys, listener, tls, advice):
+    config = KafkaConfig(
+        bootstrap_servers=guarded.addresses[listener],
+        tls={key: keys / name for key, name in tls.items()},
+    )
+    with pytest.raises(UserError, match=advice):
+        Cluster(config)

@@ -1,0 +1,189 @@
+"""Snapshots across restarts, changed settings, and topics that change underneath."""
+
+import json
+import signal
+
+import pytest
+from kafka import OffsetAndMetadata, TopicPartition
+
+from streamcp.config.policy import Policy
+from streamcp.pipeline import Pipeline, snapshot
+from streamcp.simulation import Simulation
+from tests.support.scene import Scene, wait_until
+from tests.support.undisturbed import undisturbed
+
+FLEET = Simulation(22)
+STATIC = {"instance_id": "only"}
+
+
+@pytest.fixture
+def scene(broker, tmp_path):
+    with Scene(broker.bootstrap, tmp_path, partitions=1) as scene:
+        scene.configure(kafka=STATIC)
+        scene.partition = TopicPartition(scene.topic, 0)
+        yield scene
+
+
+def work_through(scene, first, stop):
+    """Start a worker, and return it once it has committed these readings."""
+    worker = scene.start().await_ready()
+    scene.send(FLEET.messages(first, stop, 10))
+    scene.catch_up()
+    return worker
+
+
+def expected_with_change(at, stop, **policy):
+    """What one pipeline gives if its policy changes after reading `at`."""
+    pipeline = Pipeline(Policy())
+    events = pipeline.feed(FLEET.readings(0, at)).events
+    events += pipeline.reconfigure(Policy(**policy)).events
+    events += pipeline.feed(FLEET.readings(at, stop)).events
+    by_stream = {}
+    for event in events:
+        by_stream.setdefault(event.stream, []).append(json.loads(event.to_json()))
+    return by_stream
+
+
+NEW_POLICY = {
+    "defaults": {"window": 128, "severity": "critical"},
+    "rules": [{"match": "boiler-*", "ignore": True}, {"match": "pump-*", "labels": {"team": "a"}}],
+}
+
+
+def test_a_crash_is_replayed_under_the_old_rules_before_new_ones_apply(scene):
+    work_through(scene, 0, 300).kill()
+    scene.configure(kafka=STATIC, **NEW_POLICY)
+    work_through(scene, 300, 900)
+    assert scene.events() == expected_with_change(300, 900, **NEW_POLICY)
+
+
+def test_reloading_keeps_exactly_once_and_a_bad_file_keeps_the_old_rules(scene):
+    worker = work_through(scene, 0, 200)
+    scene.config_path.write_text("defaults: {windw: 64}")
+    worker.signal(signal.SIGHUP)
+    worker.await_log("keeping the old rules.*windw")
+    wait_until(lambda: worker.metric("streamcp_config_last_reload_successful") == 0)
+    scene.send(FLEET.messages(200, 300, 10))
+    scene.catch_up()
+
+    scene.configure(kafka=STATIC | {"snapshot_interval": "1h"}, **NEW_POLICY)
+    worker.signal(signal.SIGHUP)
+    worker.await_log("the change to `kafka` takes effect on restart")
+    wait_until(lambda: worker.metric("streamcp_config_last_reload_successful") == 1)
+    scene.send(FLEET.messages(300, 500, 10))
+    scene.catch_up()
+    worker.kill()
+    work_through(scene, 500, 900)
+    assert scene.events() == expected_with_change(300, 900, **NEW_POLICY)
+
+
+def test_a_crash_is_replayed_in_the_old_format(scene):
+    worker = scene.start().await_ready()
+    scene.send((b"tank", json.dumps({"value": 20}).encode()) for _ in range(99))
+    scene.catch_up()
+    worker.kill()
+    scene.configure(kafka=STATIC, inputs=[{"topic": scene.topic, "format": "number"}])
+    scene.send([(b"tank", b"25")] * 99)
+    scene.start()
+    scene.catch_up()
+    assert [(e["status"], e["index"]) for e in scene.events()["tank"]] == [
+        ("detected", 99),
+        ("confirmed", 99),
+    ]
+
+
+def test_a_damaged_or_newer_snapshot_stops_the_worker_until_it_is_reset(scene, monkeypatch):
+    work_through(scene, 0, 100).stop()
+    sound = [r.value for r in scene.read(scene.state) if r.key == snapshot.PARTITION_KEY][-1]
+    record = snapshot.unseal(snapshot.PARTITION_KEY, sound, snapshot.PartitionRecord)
+    monkeypatch.setattr(snapshot, "VERSION", snapshot.VERSION + 1)
+    newer = snapshot.seal(snapshot.PARTITION_KEY, record)
+
+    for value, cause in ((sound[:-1], "damaged"), (newer, "newer release")):
+        scene.send([(snapshot.PARTITION_KEY, value)], scene.state)
+        worker = scene.start()
+        assert worker.wait() == 1
+        last_line = worker.log.splitlines()[-1]
+        assert cause in last_line
+        assert f"delete topic {scene.state}" in last_line
+
+    scene.admin.delete_topics([scene.state])
+    wait_until(lambda: not scene.cluster.describe(scene.state))
+    assert "warm up afresh" in work_through(scene, 100, 500).log
+    assert scene.events() == undisturbed(FLEET, 500, first=100)
+
+
+def test_offsets_moved_back_stop_the_worker_and_lost_ones_do_not(scene):
+    scene.configure()
+    work_through(scene, 0, 300).stop()
+    scene.admin.alter_group_offsets(scene.group, {scene.partition: OffsetAndMetadata(0, "", -1)})
+    worker = scene.start()
+    assert worker.wait() == 1
+    assert "has been moved back to 0" in worker.log
+
+    scene.admin.delete_groups([scene.group])
+    assert "going on from its snapshot's" in work_through(scene, 300, 600).log
+    assert scene.events() == undisturbed(FLEET, 600)
+
+
+def test_the_committed_offset_has_aged_out(scene):
+    work_through(scene, 0, 100).stop()
+    scene.send([(b"lost", b"never read")] * 5)
+    scene.admin.delete_records(scene.ends())
+    assert "is no longer in Kafka" in work_through(scene, 100, 500).log
+    assert scene.events() == undisturbed(FLEET, 500)
+
+
+def test_the_snapshots_offset_has_aged_out(scene):
+    worker = scene.start().await_ready()
+    wait_until(scene.committed)
+    scene.send(FLEET.messages(0, 50, 10))
+    aged = scene.ends()
+    scene.send(FLEET.messages(50, 100, 10))
+    scene.catch_up()
+    worker.kill()
+    scene.admin.delete_records(aged)
+    work_through(scene, 100, 300).kill()  # the replay that is left was followed by a snapshot
+    assert "no longer in Kafka" not in work_through(scene, 300, 500).log
+    assert scene.events() == undisturbed(FLEET, 500, first=50)
+
+
+@pytest.mark.parametrize("while_running", [False, True])
+def test_an_input_topic_that_is_deleted_and_created_again(scene, while_running):
+    worker = work_through(scene, 0, 100)
+    if not while_running:
+        worker.stop()
+    scene.admin.delete_topics([scene.topic])
+    wait_until(lambda: not scene.cluster.describe(scene.topic))
+    scene.cluster.ensure(scene.topic, 1)
+    if while_running:
+        worker.await_log("new topic of that name")
+    scene.send(FLEET.messages(100, 500, 10), producer=scene.producer())
+    if not while_running:
+        scene.start()
+    scene.catch_up()
+    assert scene.events() == undisturbed(FLEET, 500)
+
+
+def test_evicted_streams_get_tombstones_and_stay_evicted(scene):
+    scene.configure(kafka=STATIC, limits={"idle_timeout": "1m"})
+    hour = 3_600_000
+    scene.send([(b"gone", b'{"value": 1}')], timestamp_ms=hour)
+    worker = scene.start()
+    scene.catch_up()
+    worker.stop()
+    for second in range(0, 600, 5):
+        scene.send([(b"stays", b'{"value": 1}')], timestamp_ms=hour + 1000 * second)
+    worker = scene.start()
+    scene.catch_up()
+    worker.stop()
+    latest = {record.key: record.value for record in scene.read(scene.state)}
+    assert latest[snapshot.key_of("gone")] is None
+    assert "with 1 streams restored" in scene.start().await_ready().log
+
+
+def test_a_state_topic_that_is_not_compacted_is_refused(scene):
+    scene.cluster.ensure(scene.state, 1)
+    worker = scene.start()
+    assert worker.wait() == 1
+    assert "cleanup.policy=delete" in worker.log

@@ -1,0 +1,56 @@
+"""Steady load on a scene, and workers killed at random under it."""
+
+import random
+import threading
+import time
+
+from tests.support.undisturbed import undisturbed
+
+
+class Load:
+    """Sends a fleet's readings from a thread, inside a `with` block."""
+
+    def __init__(self, scene, fleet, readings_per_second=100, per_message=5):
+        self._scene, self._fleet = scene, fleet
+        self._step, self._pause = per_message, per_message / readings_per_second
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+        self.sent = 0
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self._thread.join()
+
+    def _send(self):
+        while not self._done.wait(self._pause):
+            self._scene.send(self._fleet.messages(self.sent, self.sent + self._step, self._step))
+            self.sent += self._step
+
+    def expected(self):
+        return undisturbed(self._fleet, self.sent)
+
+
+def kill_at_random(scene, kills, seed, workers=2):
+    """Keep `workers` running, and kill one at a time: mostly at work, sometimes as it restores.
+
+    Every other worker is a static member, whose replacement fences it at once.
+    """
+    dice = random.Random(seed)
+
+    def start(slot):
+        return scene.start(**({"STREAMCP_KAFKA__INSTANCE_ID": f"w{slot}"} if slot % 2 else {}))
+
+    running = [start(slot) for slot in range(workers)]
+    for _ in range(kills):
+        slot = dice.randrange(workers)
+        victim = running[slot]
+        if dice.random() < 0.75:
+            victim.until(lambda v=victim: v.metric("streamcp_messages_total"), "committing")
+        time.sleep(dice.uniform(0, 0.6))
+        assert victim.is_running, victim.log
+        victim.kill()
+        running[slot] = start(slot)

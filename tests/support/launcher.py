@@ -1,0 +1,68 @@
+"""Runs `streamcp` in a forked process, with a fault planted from outside if a test wants one."""
+
+import os
+import signal
+import sys
+import time
+from typing import NamedTuple
+
+from kafka import KafkaProducer, codec
+
+from streamcp.cli import main
+from streamcp.kafka import raw_batches
+from streamcp.monitoring.health import Health
+from streamcp.pipeline import Pipeline
+
+STEPS = ("begin_transaction", "send", "flush", "send_offsets_to_transaction", "commit_transaction")
+
+
+class SignalInCommit(NamedTuple):
+    """Signal oneself right after `step` of the first transaction that writes to `topic`."""
+
+    step: str
+    signal: int
+    topic: str
+
+    def __call__(self):
+        state = {"armed": self.step == "begin_transaction", "fired": False}
+
+        def wrap(name):
+            original = getattr(KafkaProducer, name)
+
+            def wrapper(producer, *args, **kwargs):
+                result = original(producer, *args, **kwargs)
+                state["armed"] |= name == "send" and args[0] == self.topic
+                if name == self.step and state["armed"] and not state["fired"]:
+                    state["fired"] = True
+                    os.kill(os.getpid(), self.signal)
+                return result
+
+            setattr(KafkaProducer, name, wrapper)
+
+        for name in STEPS:
+            wrap(name)
+
+
+def break_the_probe():
+    """As if kafka-python had changed its private reader."""
+    raw_batches._reader_class().take = None
+
+
+def lose_lz4():
+    codec.has_lz4 = lambda: False
+
+
+def hang_in_detection():
+    """And be taken for stuck after a second, not after minutes."""
+    Health.__init__.__defaults__ = (1, time.monotonic)
+    Pipeline.feed = lambda *_: signal.pause()
+
+
+def launch(argv, environment, log_path, fault):
+    with open(log_path, "ab") as log:  # noqa: PTH123
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    os.environ.update(environment)
+    if fault:
+        fault()
+    sys.exit(main(argv))

@@ -1,0 +1,216 @@
+"""Topics, a consumer group and workers that belong to one test."""
+
+import json
+import multiprocessing
+import os
+import re
+import signal
+import time
+import urllib.error
+import urllib.request
+import uuid
+from contextlib import ExitStack, closing
+
+import yaml
+from kafka import TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+from streamcp.config.kafka import KafkaConfig
+from streamcp.kafka import clients
+from streamcp.kafka.cluster import Cluster
+from tests.support.launcher import launch
+
+PATIENCE = 120  # only a failing test waits this long
+QUICK_FAILOVER = {
+    "session_timeout_ms": 2000,
+    "heartbeat_interval_ms": 100,
+    "transaction_timeout_ms": 3000,
+    "metadata_max_age_ms": 500,
+}
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["tests.support.preload"])
+
+
+def wait_until(condition, what="the condition", patience=PATIENCE):
+    deadline = time.monotonic() + patience
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class Worker:
+    """A `streamcp run` process."""
+
+    def __init__(self, argv, environment, log_path, fault):
+        self._log_path = log_path
+        log_path.touch()
+        self._process = _FORKS.Process(target=launch, args=(argv, environment, log_path, fault))
+        self._process.start()
+        self.pid = self._process.pid
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    @property
+    def is_running(self):
+        return self._process.is_alive()
+
+    def until(self, condition, what):
+        """Wait, and fail at once if the worker exits first."""
+
+        def holds():
+            was_running = self.is_running
+            result = condition()
+            assert result or was_running, f"the worker exited before {what}:\n{self.log}"
+            return result
+
+        return wait_until(holds, what)
+
+    def await_log(self, pattern, times=1):
+        self.until(lambda: len(re.findall(pattern, self.log)) >= times, f"logging {pattern!r}")
+
+    def await_ready(self):
+        self.until(lambda: self.get("/readyz")[0] == 200, "being ready")
+        return self
+
+    def get(self, path):
+        url = self.until(lambda: re.search(r"http://127.0.0.1:\d+", self.log), "serving")[0]
+        try:
+            with urllib.request.urlopen(url + path, timeout=PATIENCE) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def samples(self, name):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return [s for family in families for s in family.samples if s.name == name]
+
+    def metric(self, name, **labels):
+        """The sum over the series that have these labels."""
+        return sum(s.value for s in self.samples(name) if labels.items() <= s.labels.items())
+
+    def partitions(self):
+        return len(self.samples("streamcp_input_lag_messages"))
+
+    def signal(self, number):
+        os.kill(self.pid, number)
+
+    def wait(self):
+        self._process.join(PATIENCE)
+        return self._process.exitcode
+
+    def stop(self):
+        self.signal(signal.SIGTERM)
+        assert self.wait() == 0, self.log
+
+    def kill(self):
+        self._process.kill()
+        self._process.join()
+
+
+class Scene:
+    """As a context manager it kills the workers that are left, and prints their logs."""
+
+    def __init__(self, bootstrap, folder, partitions=4, options=QUICK_FAILOVER):
+        self.group = f"test-{uuid.uuid4().hex[:8]}"
+        self.topic, self.alerts = f"{self.group}.in", f"{self.group}.alerts"
+        self.kafka = KafkaConfig(bootstrap_servers=bootstrap, group=self.group)
+        self.dead_letters = self.kafka.dead_letters
+        self.state = self.kafka.state_topic(self.topic)
+        self.folder = folder
+        self.config_path = folder / f"{self.group}.yaml"
+        self.workers = []
+        self._options = options
+        self._stack = ExitStack()
+        self.cluster = self._stack.enter_context(Cluster(self.kafka))
+        self.admin = self._stack.enter_context(clients.admin(self.kafka))
+        self._producer = self.producer()
+        self.cluster.ensure(self.topic, partitions)
+        self.configure()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        for number, worker in enumerate(self.workers):
+            worker.kill()
+            if failure or "PYTEST_CURRENT_TEST" in os.environ:
+                print(f"--- worker {number}\n{worker.log}")
+        self._stack.close()
+
+    def configure(self, kafka=None, **sections):
+        """Write the file that workers read when they start or reload."""
+        kafka = {
+            "bootstrap_servers": list(self.kafka.bootstrap_servers),
+            "group": self.group,
+            "alerts_topic": self.alerts,
+            **(kafka or {}),
+            "options": self._options | (kafka or {}).get("options", {}),
+        }
+        config = {"kafka": kafka, "inputs": [self.topic], "http": {"port": 0}, **sections}
+        self.config_path.write_text(yaml.safe_dump(config))
+
+    def start(self, *flags, fault=None, **environment):
+        argv = ["run", "-c", str(self.config_path), *flags]
+        log_path = self.folder / f"{self.group}-{len(self.workers)}.log"
+        self.workers.append(Worker(argv, environment, log_path, fault))
+        return self.workers[-1]
+
+    def producer(self, **options):
+        options = {"linger_ms": 20, "batch_size": 2**16, "retry_backoff_ms": 20, **options}
+        producer = clients.producer(self.kafka, **options)
+        self._stack.callback(producer.close, timeout=5)
+        return producer
+
+    def send(self, messages, topic=None, producer=None, **record):
+        """Send keys and values, and wait until the broker has them."""
+        producer = producer or self._producer
+        sent = [producer.send(topic or self.topic, value, key, **record) for key, value in messages]
+        producer.flush()
+        return [receipt.get() for receipt in sent]
+
+    def ends(self, topic=None):
+        topic = topic or self.topic
+        keys = [TopicPartition(topic, n) for n in range(self.cluster.require(topic).partitions)]
+        return {key: self.cluster.offsets(key).stop for key in keys}
+
+    def committed(self):
+        found = self.admin.list_group_offsets(self.group)[self.group]
+        return {key: mark.offset for key, mark in found.items()}
+
+    def catch_up(self, *topics):
+        """Wait until the group has committed everything that is in the input topics."""
+        ends = {key: end for t in topics or [self.topic] for key, end in self.ends(t).items()}
+
+        def is_done():
+            was_running = any(worker.is_running for worker in self.workers)
+            done = ends.items() <= self.committed().items()
+            assert done or was_running, "every worker has exited"
+            return done
+
+        wait_until(is_done, "the group to catch up")
+
+    def read(self, topic, **options):
+        """Every committed record, once the transactions that are open have ended."""
+        ends, found = self.ends(topic), []
+        options = {"fetch_max_wait_ms": 20, "max_poll_records": 10**6, **options}
+        with closing(clients.consumer(self.kafka, **options)) as consumer:
+            consumer.assign(list(ends))
+
+            def has_read_all():
+                while polled := consumer.poll(30):
+                    found.extend(record for records in polled.values() for record in records)
+                return all(consumer.position(key) >= end for key, end in ends.items())
+
+            wait_until(has_read_all, f"the end of {topic}")
+        return found
+
+    def events(self):
+        """Each stream's events, in the order in which they were published."""
+        by_stream = {}
+        for record in self.read(self.alerts):
+            by_stream.setdefault(record.key.decode(), []).append(json.loads(record.value))
+        return by_stream
