@@ -54,7 +54,7 @@ services:
 
   simulator:
     <<: *streamcp
-    command: [simulate, --bootstrap-servers, "kafka:19092"]
+    command: [simulate, --bootstrap-servers, "kafka:19092", --streams, "22", --rate, "1"]
 
   prometheus:
     image: prom/prometheus:v3.5.0

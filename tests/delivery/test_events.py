@@ -12,7 +12,8 @@ from jsonschema import Draft202012Validator
 from streamcp import Detector, Event
 from streamcp.delivery.cloudevents import cloudevents_headers, parse_event
 
-SCHEMA = json.loads((Path(__file__).parents[2] / "docs/event.schema.json").read_text())
+DOCS = Path(__file__).parents[2] / "docs"
+SCHEMA = json.loads((DOCS / "event.schema.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +41,11 @@ def test_real_events_fit_the_schema(events):
     for event in events:
         validator.validate(json.loads(event.to_json()))
     assert not validator.is_valid(json.loads(replace(events[0], status="open").to_json()))
+
+
+def test_the_example_in_the_docs_fits_the_schema():
+    example = (DOCS / "events.md").read_text().split("```")[1].removeprefix("json")
+    assert Draft202012Validator(SCHEMA).is_valid(json.loads(example))
 
 
 def test_delivery_reads_back_what_was_published(events):

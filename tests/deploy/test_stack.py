@@ -52,7 +52,8 @@ def test_a_step_gives_one_alert_one_webhook_and_a_full_dashboard(broker, tmp_pat
             cluster.ensure(topic, partitions=2)
         command = [sys.executable, "-m", "streamcp", "run", "-c", path, f"--port={port}"]
         process = stack.enter_context(running(command, tmp_path / "worker.log"))
-        eventually(lambda: fetch(f"http://{worker}/readyz"), timeout=240)
+        eventually(lambda: process.poll() or fetch(f"http://{worker}/readyz"), timeout=240)
+        assert process.poll() is None
         eventually(lambda: query(server, "streamcp_delivery_errors_total"))
 
         send_step(config.kafka, topic)

@@ -185,6 +185,7 @@ def prometheus(folder, target):
         f"--config.file={folder}/prometheus.yml",
         f"--storage.tsdb.path={folder}/prometheus",
         f"--web.listen-address={address}",
+        "--log.level=warn",
     ]
     with running(command, folder / "prometheus.log"):
         eventually(lambda: fetch(f"http://{address}/-/ready"))
