@@ -44,6 +44,8 @@ def variables(environ: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
         if not variable.startswith(PREFIX) or not text or _is_service_link(key, text):
             continue
         if "__" in key or key in SHORT_NAMES or key in Config.model_fields:
+            if re.search("[\ud800-\udfff]", variable + text):  # bytes that Python could not decode
+                raise UserError(f"{variable} is not UTF-8 text")
             found.append((variable, key, text))
         elif key not in _READ_BY_THE_CLI:
             _report_unknown(variable, key)

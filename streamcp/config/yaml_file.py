@@ -103,6 +103,9 @@ class Document:
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position)
             raise self._error(line, "not valid YAML: it holds a control character") from None
+        except (OverflowError, ValueError):  # \U and a number that is no character
+            line = text.count("\n", 0, text.find("\\U"))
+            raise self._error(line, f"not valid YAML: {_HINTS['escape']}") from None
         return node
 
     def _convert(self, node: yaml.Node, path: KeyPath) -> Any:
@@ -126,19 +129,26 @@ class Document:
             message = f"variables are not expanded in the file; set {variable} instead"
             raise self._error(line, f"{spell(path)}: {message}")
         is_quoted = isinstance(node, yaml.ScalarNode) and node.style
-        return node.value if is_quoted else scalar(node.value, path)
+        return self._text(node) if is_quoted else scalar(node.value, path)
+
+    def _text(self, node: yaml.Node) -> str:
+        """Join the pairs of escapes in which JSON spells rare characters."""
+        try:
+            return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeDecodeError:
+            raise self._error(node.start_mark.line, "an escape is half of a character") from None
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath) -> dict[str, Any]:
         own: dict[str, yaml.Node] = {}
         lines: dict[KeyPath, int] = {}
-        for key, value in node.value:
-            line = key.start_mark.line
-            if not isinstance(key, yaml.ScalarNode):
+        for key_node, value in node.value:
+            line = key_node.start_mark.line
+            if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(line, "a value that starts with { or [ needs quotes")
-            if key.value in own:
-                where, first = spell((*path, key.value)), lines[*path, key.value]
+            if (key := self._text(key_node)) in own:
+                where, first = spell((*path, key)), lines[*path, key]
                 raise self._error(line, f"{where} is given twice, first on line {first}")
-            own[key.value], lines[*path, key.value] = value, line + 1
+            own[key], lines[*path, key] = value, line + 1
 
         data = self._merged(own.pop("<<"), path) if "<<" in own else {}
         self.lines |= lines

@@ -33,6 +33,7 @@ class StreamRecord(msgspec.Struct, array_like=True):
     serial: int  # of its last reading, among all the partition's readings
     record_time: int  # of that reading
     state: bytes
+    open_alerts: dict[str, dict[str, str]] = {}  # the labels that each was raised with, by id
 
 
 class PartitionRecord(msgspec.Struct):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import count, pairwise, repeat
 from typing import NamedTuple
 
@@ -71,6 +71,7 @@ class Streams:
         self._fleet_numbers = count()
         self._gone: set[str] = set()  # removed, but still in a snapshot
         self._uncounted: set[Fleet] = set()
+        self._open_alerts: dict[str, dict[str, dict[str, str]]] = {}  # labels, by stream and id
 
     def find(self, names: Sequence[str]) -> Ints:
         return np.fromiter(map(self.slot_of.get, names, repeat(UNKNOWN)), np.int64, len(names))
@@ -86,6 +87,8 @@ class Streams:
         row = self._fleets[fleet].adopt(name, decision.labels, record.state)
         slot = (row, record.serial, record.record_time, fleet, True, False, True)
         self._occupy(name, labels, slot)
+        if record.open_alerts:
+            self._open_alerts[name] = record.open_alerts
 
     def reassign(self, name: str, decision: Decision) -> None:
         """Give a stream other settings or labels, and keep its history."""
@@ -103,7 +106,7 @@ class Streams:
         fleet, row = self._place(name)
         self._slots["changed"][self.slot_of[name]] = True
         self._uncounted.add(fleet)
-        return fleet.flush(row)
+        return [self._labelled_as_raised(event) for event in fleet.flush(row)]
 
     def remove(self, name: str) -> list[Event]:
         """Forget a stream, and settle its open changes so that no alert is left hanging."""
@@ -128,8 +131,8 @@ class Streams:
         rows = self._slots["row"][slots]
         raised: list[tuple[int, Event]] = []
         for fleet, part in self._by_fleet(slots):
-            events = fleet.advance(rows[part], times[part], values[part])
-            raised += [(int(part[position]), event) for position, event in events]
+            for position, event in fleet.advance(rows[part], times[part], values[part]):
+                raised.append((int(part[position]), self._labelled_as_raised(event)))
             self._uncounted.add(fleet)
         return sorted(raised, key=lambda entry: entry[0])
 
@@ -165,7 +168,9 @@ class Streams:
         for slot, entry in zip(changed.tolist(), self._slots[changed].tolist(), strict=True):
             row, serial, record_time, number, *_ = entry
             fleet, labels = self._fleets[number], dict(self.own_labels[slot])
-            yield fleet.names[row], StreamRecord(labels, serial, record_time, fleet.export(row))
+            name, state = fleet.names[row], fleet.export(row)
+            alerts = self._open_alerts.get(name, {})
+            yield name, StreamRecord(labels, serial, record_time, state, alerts)
 
     def serial_sum(self) -> int:
         return int(self._slots["serial"].sum(dtype=np.uint64))
@@ -182,6 +187,17 @@ class Streams:
             for field in fields(summary):
                 table[field.name][part] = getattr(summary, field.name)
         return table
+
+    def _labelled_as_raised(self, event: Event) -> Event:
+        """Receivers know an alert by its labels, so a reload must not change an open one's."""
+        alerts = self._open_alerts.setdefault(event.stream, {})
+        if event.status == "detected":
+            alerts[event.id] = dict(event.labels)
+            return event
+        labels = alerts.pop(event.id, event.labels)
+        if not alerts:
+            del self._open_alerts[event.stream]
+        return replace(event, labels=labels)
 
     def _by_fleet(self, slots: Ints) -> Iterator[tuple[Fleet, Ints]]:
         """Each fleet that has any of the slots, with their positions in rising order."""

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -19,6 +20,11 @@ def test_an_empty_file_or_section_means_the_defaults(load, text):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_files_as_editors_save_them(load, encoding, newline):
     assert load(SAMPLE.replace("\n", newline).encode(encoding)) == load(SAMPLE)
+
+
+def test_json_is_yaml(load):
+    text = json.dumps({"rules": [{"match": "\N{THERMOMETER}*", "noise": 1e-7}]}, indent=1)
+    assert load(text).policy.decide("\N{THERMOMETER}1", {}).settings.noise == 1e-7
 
 
 def test_a_legacy_code_page_is_not_guessed(refusal):
@@ -94,6 +100,8 @@ def test_anchors_share_settings_between_rules(load):
         ("http:\n host: 'a\n port: 1\n", "c.yaml:2: not valid YAML: a quote is never closed"),
         ("http: {}\n---\nkafka: {}", "c.yaml:2: not valid YAML: the file holds more than one"),
         ("http: {}\n\0", "c.yaml:2: not valid YAML: it holds a control character"),
+        ('http:\n host: "\\ud83d"', "c.yaml:2: an escape is half of a character"),
+        ('http:\n host: "\\UFFFFFFFF"', "c.yaml:2: not valid YAML: a value with backslashes"),
         ("- a", "c.yaml:1: expected keys"),
         ("http: !!python/object/apply:os.getpid []", "starts with ! needs quotes"),
         ("rules: &a [*a]", "too deeply nested"),

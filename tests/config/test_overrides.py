@@ -87,6 +87,7 @@ def test_an_unrelated_variable_gets_a_warning(load, caplog):
         ("KAFKA_GROUP", "g", "did you mean STREAMCP_KAFKA__GROUP?"),
         ("WINDOW", "64", "did you mean STREAMCP_DEFAULTS__WINDOW?"),
         ("KAFKA__GRUOP", "g", "unknown key kafka.gruop; the nearest valid key is group"),
+        ("GROUP", "\udcff", "is not UTF-8 text"),
         ("PORT", "http", "http.port should be a whole number"),
         ("RULES", "[{match: a", "not valid YAML"),
         ("RULES__3__MATCH", "a", "rules has no item 0"),

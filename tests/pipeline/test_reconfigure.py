@@ -42,6 +42,17 @@ def test_a_rules_labels_come_and_go():
     assert feed(pipeline, STEP[100:]).events[0].labels == {"site": "x", "new": "1"}
 
 
+def test_an_open_alert_closes_with_the_labels_that_it_was_raised_with(raised):
+    pipeline, cut = Pipeline(policy()), raised.detected_index + 1
+    feed(pipeline, STEP[:cut])
+    store = save(pipeline, {})
+    pipeline.reconfigure(policy({"match": "a", "labels": {"team": "new"}}))
+    pipeline, _ = Pipeline.restore(save(pipeline, store))
+    closing, following, _ = feed(pipeline, STEP[cut:] + series("a", start=400)).events
+    assert (closing.id, closing.labels) == (raised.id, {"site": "x"})
+    assert following.labels == {"site": "x", "team": "new"}
+
+
 def test_ignoring_a_stream_settles_it_and_can_be_undone(raised):
     pipeline = Pipeline(policy())
     feed(pipeline, STEP[: raised.detected_index + 1])
