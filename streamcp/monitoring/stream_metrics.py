@@ -1,8 +1,9 @@
 """The metrics that are read from the pipelines at each scrape, and so go when a partition does."""
 
+import heapq
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -21,50 +22,51 @@ _PER_STREAM = {
     "last_change_time": ("last_change_timestamp_seconds", "Where the latest change lies."),
 }
 
-_Place = tuple[Overview, int]
-
 
 class StreamCollector(Collector):
     def __init__(self, config: MetricsConfig) -> None:
         self.pipelines: dict[tuple[str, int], Pipeline] = {}
         self._config = config
         self._is_wanted = matcher(config.streams)
-        self._shown: set[str] = set()
+        self._shown: list[str] = []
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        pipelines = self.pipelines.copy()
         streams = GaugeMetricFamily(
             "streamcp_streams", "Streams held.", labels=["topic", "partition", "state"]
         )
         horizon = (time.time() - self._config.silent_after) * SECOND
-        wanted: dict[str, _Place] = {}
-        for (topic, partition), pipeline in self.pipelines.copy().items():
+        wanted: set[str] = set()
+        for (topic, partition), pipeline in pipelines.items():
             overview = pipeline.overview()
             heard = overview.record_time
             silent = int(((heard != NO_TIME) & (heard < horizon)).sum())
             streams.add_metric([topic, str(partition), "active"], len(heard) - silent)
             streams.add_metric([topic, str(partition), "silent"], silent)
             if self._config.streams:
-                names = enumerate(overview.names)
-                wanted |= {name: (overview, i) for i, name in names if self._is_wanted(name)}
+                wanted.update(filter(self._is_wanted, overview.names))
         yield streams
-        yield from self._per_stream(wanted)
 
-    def _per_stream(self, wanted: dict[str, _Place]) -> Iterator[GaugeMetricFamily]:
         # Streams keep their series, so that a flood of new names causes no churn.
-        ranked = sorted(wanted, key=lambda name: name not in self._shown)
-        shown = ranked[: self._config.max_streams]
-        self._shown = set(shown)
+        kept = [name for name in self._shown if name in wanted]
+        room = self._config.max_streams - len(kept)
+        self._shown = kept + (heapq.nsmallest(room, wanted.difference(kept)) if room else [])
         yield GaugeMetricFamily(
             "streamcp_streams_omitted",
             "Streams that fit metrics.streams but are beyond metrics.max_streams.",
-            value=len(wanted) - len(shown),
+            value=len(wanted) - len(self._shown),
         )
-        for column, (suffix, text) in _PER_STREAM.items():
-            family = GaugeMetricFamily(f"streamcp_stream_{suffix}", text, labels=["stream"])
-            unit = SECOND if suffix.endswith("_seconds") else 1
-            for name in shown:
-                overview, i = wanted[name]
-                value = getattr(overview, column)[i].item()
-                if value != NO_TIME and not math.isnan(value):
-                    family.add_metric([name], value / unit)
-            yield family
+        yield from _per_stream([pipeline.overview(self._shown) for pipeline in pipelines.values()])
+
+
+def _per_stream(overviews: Sequence[Overview]) -> Iterator[GaugeMetricFamily]:
+    for column, (suffix, text) in _PER_STREAM.items():
+        family = GaugeMetricFamily(f"streamcp_stream_{suffix}", text, labels=["stream"])
+        unit = SECOND if suffix.endswith("_seconds") else 1
+        values: dict[str, float] = {}  # one each, also for a stream that is on two partitions
+        for overview in overviews:
+            values.update(zip(overview.names, getattr(overview, column).tolist(), strict=True))
+        for name, value in values.items():
+            if value != NO_TIME and not math.isnan(value):
+                family.add_metric([name], value / unit)
+        yield family
