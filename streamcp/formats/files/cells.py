@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
+from operator import itemgetter
 from typing import NamedTuple
 
 from streamcp.formats.files.dates import days_of, split_moment
@@ -12,7 +13,7 @@ from streamcp.formats.files.numbers import is_missing, spelling_of
 
 Row = list[str]
 
-_COMMENT = re.compile(r"\s*(#(\s|#|$)|//|```)")
+_COMMENT = re.compile(r"\s*(#(\s|#|$)|//|```|sep=)")
 
 
 class Rows(NamedTuple):
@@ -23,7 +24,10 @@ class Rows(NamedTuple):
         return Rows([self.cells[i] for i in positions], [self.lines[i] for i in positions])
 
     def column(self, index: int) -> list[str]:
-        return [row[index] if index < len(row) else "" for row in self.cells]
+        try:
+            return list(map(itemgetter(index), self.cells))
+        except IndexError:
+            return [row[index] if index < len(row) else "" for row in self.cells]
 
 
 class Kind(Enum):

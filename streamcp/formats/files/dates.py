@@ -28,6 +28,8 @@ _CLOCK = re.compile(
     (?:\s*([-+])(\d\d?):?(\d\d)?(?:\s+[A-Z]{{3,4}}$|\s+\(.*\))?)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_WITH_SECONDS = re.compile(r"([^:]* [012]?\d:[0-5]\d):([0-5]\d)( .*|)")
+_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )\d\d?\.\d\d(\.\d\d)?$")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(\d\d)(\d\d)?(Z?))?")
 # How each month's name starts in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = re.compile(
@@ -46,9 +48,19 @@ class Moment(NamedTuple):
 
 
 def split_moment(cell: str) -> Moment:
+    # Long files have many rows to the minute, and each minute needs taking apart only once.
+    if parts := _WITH_SECONDS.fullmatch(cell):
+        date, clock, offset = _split(parts[1] + parts[3])
+        return Moment(date, clock + int(parts[2]) * SECOND, offset)
+    return _split(cell)
+
+
+@lru_cache(maxsize=256)
+def _split(cell: str) -> Moment:
     cell = cell.strip()
     if compact := _COMPACT.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
+    cell = _DOTTED_CLOCK.sub(lambda clock: clock[0].replace(".", ":"), cell)
     clock = _CLOCK.search(cell)
     if not clock:
         return Moment(cell, 0, None)
@@ -126,21 +138,23 @@ class DateOrderFinder:
         """None where no date so far depends on the order."""
         if not self._dates:
             return None
-        days = {o: sorted({d[o] for d in self._dates.values()}) for o in self._orders}
-        if self._agree():
+        if all(len({days[o] for o in self._orders}) == 1 for days in self._dates.values()):
             return self._orders[0]
-        gaps = {o: max((b - a for a, b in pairwise(days[o])), default=1) for o in days}
-        best, runner_up, *_ = sorted(gaps, key=gaps.__getitem__)
+        gaps = {order: self._longest_gap(order) for order in self._orders}
+        likely = [order for order in gaps if gaps[order] < 5 * min(gaps.values())]
+        # A year of two digits comes last, unless the gaps say otherwise.
+        best, *others = [order for order in likely if order != "ymd"] or likely
         example = quoted(next(t for t, d in self._dates.items() if len(set(d.values())) > 1))
-        flags = " or ".join(f"--date-order {order}" for order in self._orders)
-        if 5 * gaps[best] > gaps[runner_up]:
+        if others:
+            flags = " or ".join(f"--date-order {order}" for order in likely)
             raise UserError(f"the date {example} can be read in more than one way; give {flags}")
         _log.warning(
-            "dates such as %s were read as %s, the order that leaves no long gaps between them; "
+            "dates such as %s were read as %s, which fits them best; "
             "if that is wrong, give --date-order",
             *(example, best),
         )
         return best
 
-    def _agree(self) -> bool:
-        return all(len({d[o] for o in self._orders}) == 1 for d in self._dates.values())
+    def _longest_gap(self, order: DateOrder) -> int:
+        days = sorted({days[order] for days in self._dates.values()})
+        return max((b - a for a, b in pairwise(days)), default=1)

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 from typing import TYPE_CHECKING
 
 from streamcp.errors import UserError
+from streamcp.formats.files import roles
 from streamcp.formats.files.cells import Kind, Rows, kind_of
 from streamcp.formats.files.encoding import Lines
 from streamcp.formats.files.options import NONE, FileOptions
@@ -49,7 +50,8 @@ def _find_delimiter(texts: list[str], decimal: str | None) -> str:
         is_cut = any(kind is Kind.TEXT and re.search("[,;|]", cell) for cell, kind in cells)
         if delimiter == " " and (is_cut or "\t" in sample[-1]):
             return 0
-        return sum(len(cell) + 1 for cell, kind in cells if kind not in (Kind.TEXT, Kind.EMPTY))
+        useful = [Kind.NUMBER] if delimiter == NONE else [Kind.NUMBER, Kind.DATE, Kind.CLOCK]
+        return sum(len(cell) + 1 for cell, kind in cells if kind in useful)
 
     best = max((d for d in _DELIMITERS if d == NONE or any(d in t for t in sample)), key=score)
     if best == "," and all(kind_of(text) is not Kind.TEXT or "," not in text for text in sample):
@@ -59,17 +61,20 @@ def _find_delimiter(texts: list[str], decimal: str | None) -> str:
 
 def _comma_or_none(texts: list[str], decimal: str | None) -> str:
     """Lines such as 71,3 hold one number or two."""
-    start = next((i for i, text in enumerate(texts) if kind_of(text) is Kind.NUMBER), None)
-    numbers = [text.split(",") for text in texts if kind_of(text) is Kind.NUMBER]
-    if start is None or (start and re.search(r"\S,\S|,.*,|^\s*,", texts[start - 1])):
+    is_number = [kind_of(text) is Kind.NUMBER for text in texts]
+    numbers = [text.split(",") for text in compress(texts, is_number)]
+    if not numbers:
         return ","
-    if decimal or len(set(map(len, numbers))) > 1:
-        return NONE if decimal != "." or len(set(map(len, numbers))) > 1 else ","
+    start = is_number.index(True)
+    header = texts[start - 1] if start else ""
+    if "," in header and not roles.UNIT.fullmatch(header.partition(", ")[2]):
+        return ","
+    if decimal == "," or len(set(map(len, numbers))) > 1:
+        return NONE
     firsts = [int(parts[0]) for parts in numbers if parts[0].isdecimal()]
-    if len(firsts) > 1 and all(a < b for a, b in pairwise(firsts)):
+    if decimal or (len(firsts) > 1 and all(a < b for a, b in pairwise(firsts))):
         return ","
-    has_header = start and "," not in texts[start - 1]
-    if has_header or any(re.match(r"0\d", parts[-1]) for parts in numbers):
+    if start or any(re.match(r"0\d", parts[-1]) for parts in numbers):
         return NONE
     raise UserError(
         f"{quoted(texts[start])} may be one number or two; give --decimal comma or --delimiter ,"
@@ -79,9 +84,9 @@ def _comma_or_none(texts: list[str], decimal: str | None) -> str:
 def _reader(texts: list[str], delimiter: str) -> "Reader":
     if delimiter == " ":
         texts = [text.replace("\t", " ").strip() for text in texts]
-    return csv.reader(
-        texts, delimiter="\x1e" if delimiter == NONE else delimiter, skipinitialspace=True
-    )
+    if delimiter == NONE:  # a line of spaces is to be blank, unlike one of two quotes
+        texts, delimiter = [text if text.strip() else "" for text in texts], "\x1e"
+    return csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
 
 
 def _split_blocks(blocks: Iterator[Lines], delimiter: str) -> Iterator[Rows]:

@@ -1,5 +1,6 @@
 """Where a table starts, below any titles and export details, and what its columns are called."""
 
+import logging
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -17,11 +18,13 @@ from streamcp.formats.files.cells import (
     tidy,
 )
 
+_log = logging.getLogger(__name__)
+
 _SAMPLE = 1000
 _DATA = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[°%‰µ].{0,4}|\w{1,4}/\w{1,4}|[mk]?(s|m|g|V|A|W|Wh|Pa|Hz|bar)|deg ?[CF]|[CFK]"
-    r"|sec|min|h|mm|hPa|psi|rpm|bpm|ppm|mmHg|UTC|TS|RN"
+# What a logger or a person writes in place of a reading.
+_SPOILT = re.compile(
+    r"err(or)?\b.*|bad|fault|timeout|offline|invalid|(\w+ |[<>~])-?\d+[.,]\d+", re.I
 )
 
 
@@ -42,6 +45,8 @@ def find_header(rows: Rows, header_line: int | None, delimiter: str | None) -> H
     if header_line is None:
         at = _header_position([rows.cells[i] for i in filled], kinds)
         position = None if at is None else filled[at]
+        if position is not None and width == 1 and _is_title(rows.cells[position : position + 2]):
+            position = None
     elif header_line and header_line not in rows.lines:
         raise UserError(f"--header-line is {header_line}, but no row starts on that line")
     else:
@@ -52,7 +57,12 @@ def find_header(rows: Rows, header_line: int | None, delimiter: str | None) -> H
     if start is None:
         raise UserError("the file has no rows of numbers")
     names = [] if position is None else _names_in(rows.cells[position])
+    if any(i < start and i != position and not is_comment(rows.cells[i]) for i in filled):
+        header = "no header" if position is None else f"the header on line {rows.lines[position]}"
+        _log.info("data starts on line %d, with %s (see --header-line)", rows.lines[start], header)
     data = rows.only(range(start, len(rows.cells)))
+    if names[:1] == ["#"] and len(names) > width:  # a comment's mark, cut off at its space
+        del names[0]
     if names and len(names) < width:
         names = _widen(names, data.only(range(min(50, len(data.cells)))), delimiter)
     return Header(names + [""] * (width - len(names)), data)
@@ -69,6 +79,11 @@ def _header_position(rows: list[Row], kinds: list[Kind]) -> int | None:
     start = next((i for i, row in enumerate(rows) if _is_plain_data(row, kinds)), len(rows))
     candidates = [i for i in range(start) if _could_be_header(rows[i], kinds)]
     return max(candidates, key=lambda i: (_merit(rows[i], len(kinds)), i), default=None)
+
+
+def _is_title(rows: list[Row]) -> bool:
+    """Above a bare column: several words, set off by a blank line."""
+    return " " in rows[0][0].strip() and is_blank(rows[-1])
 
 
 def _is_counting(row: Row) -> bool:
@@ -91,42 +106,37 @@ def _is_plain_data(row: Row, kinds: list[Kind]) -> bool:
 
 def _has_data(row: Row, kinds: list[Kind]) -> bool:
     """Unlike a row of units. A first reading that is missing or spoilt keeps its place."""
-    if is_comment(row):
-        return False
-    if len(kinds) == 1:
-        return Kind.TEXT not in (kinds[0], kind_of(row[0])) or (
-            kinds[0] is Kind.NUMBER and bool(re.search(r" \d", row[0])) and ":" not in row[0]
-        )
     found = _found(row, kinds)
-    is_all_missing = len(row) == len(kinds) and {Kind.EMPTY} == set(map(kind_of, row))
-    has_text_for_time = (Kind.TEXT, Kind.DATE) in found
-    return (is_all_missing and "-" not in row) or (
-        any(cell is kind for cell, kind in found) and not has_text_for_time
-    )
+    if is_comment(row) or (Kind.TEXT, Kind.DATE) in found:
+        return False
+    if any(cell is kind for cell, kind in found):
+        return True
+    is_void = all(kind_of(cell) is Kind.EMPTY or _SPOILT.fullmatch(cell) for cell in row)
+    is_ruled = any(set(cell.strip()) == {"-"} for cell in row)
+    return bool(found) and is_void and len(row) == len(kinds) and not is_ruled
 
 
 def _could_be_header(row: Row, kinds: list[Kind]) -> bool:
     found = _found(row, kinds)
-    texts = sum(cell is Kind.TEXT for cell, _ in found)
-    is_prose = is_comment(row) and (len(row) < len(kinds) or " " in _names_in(row)[0])
-    if (Kind.DATE, Kind.DATE) in found or not texts or is_prose:
+    if (Kind.DATE, Kind.DATE) in found or all(cell is not Kind.TEXT for cell, _ in found):
+        return False
+    if is_comment(row) and (row[0][0] != "#" or len(row) < len(kinds) or " " in _names_in(row)[0]):
         return False
     is_named = (Kind.TEXT, Kind.DATE) in found or any(map(roles.is_known, row))
-    return (is_named and len(row) > 1) or not any(cell is kind for cell, kind in found)
+    return (is_named and len(row) > 1) or not _has_data(row, kinds)
 
 
 def _merit(row: Row, width: int) -> float:
     names = set(_names_in(row)[:width]) - {""}
-    units = sum(bool(_UNIT.fullmatch(name)) for name in names)
-    known = sum(roles.is_known(name) and not _UNIT.fullmatch(name) for name in names)
+    units = sum(bool(roles.UNIT.fullmatch(name)) for name in names)
+    known = sum(roles.is_known(name) and not roles.UNIT.fullmatch(name) for name in names)
     is_units = 2 * units >= len(names) and not known
     return len(names) / (3 if is_units else 1) + known / 2 - is_comment(row) / 4
 
 
 def _names_in(row: Row) -> list[str]:
     if is_comment(row):  # as numpy writes a header
-        row = [row[0].lstrip("#/` "), *row[1:]]
-        row = row[1:] if not row[0] and len(row) > 1 else row
+        row = [row[0].lstrip("# "), *row[1:]]
     return [tidy(cell) for cell in row]
 
 

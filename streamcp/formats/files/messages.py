@@ -66,7 +66,8 @@ def read_messages(
     for batch in chain([sample], batches):
         readings, rejects = decoder.decode(_records(batch.texts))
         if rejects:
-            cause = f"line {batch.lines[rejects[0].record]}: {rejects[0].detail}"
+            detail = rejects[0].detail.replace("line 1 ", "it ", 1)
+            cause = f"line {batch.lines[rejects[0].record]}: {detail}"
             if batch is sample and len(rejects) > max(len(batch.texts) / 2, 1):
                 raise UserError(f"{cause} (read as format {chosen.format}; see --format)")
             flaws.add("unreadable messages were skipped", f"{cause}; skipped", len(rejects))

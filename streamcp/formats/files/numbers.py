@@ -148,25 +148,25 @@ class NumberReader:
                 return
         if not unsure:
             return
-        among_whole = any(s.digits.isdigit() and s.digits != "0" for s in spellings.values())
+        among_whole = sum(s.digits.isdigit() and not s.sign for s in spellings.values()) > 1
         self._mark = None if proofs else self._customary_mark("".join(unsure), among_whole)
         self._is_assumed = True
         example = f"{place_of(cells.index(unsure[0]))}: {quoted(unsure[0])}"
         if self._mark is None:
             raise _ambiguous(f"{example} may have a decimal mark or a thousands separator")
-        if "," in unsure[0]:
+        if "," in unsure[0] or self._delimiter == ";":
             _log.warning(
                 "%s was read as %g; if that is wrong, give --decimal %s",
                 *(example, spellings[unsure[0]].value(self._mark), _NAMES[_OTHER[self._mark]]),
             )
 
     def _customary_mark(self, unsure: str, among_whole: bool) -> str | None:
-        """Where nothing proves the mark. 1.234 beside 987 may well be a thousand."""
+        """Where nothing proves the mark. 1.234 among 987 and 995 may well be a thousand."""
         if "," in unsure and "." in unsure:
             return None
         if self._delimiter == ",":
             return "."
-        if among_whole and ("," in unsure or self._delimiter == ";"):
+        if among_whole:
             return None
         if "." in unsure:
             return "."

@@ -8,13 +8,13 @@ def _names(words: str) -> frozenset[str]:
 
 
 # Each is a `key_of` a name.
-TIME = _names(
-    "timestamp time datetime date ts eventtime epoch unixtime unix utc zeit zeitstempel datum "
-    "uhrzeit fecha hora heure horodatage"
-)
+DATE = _names("date datum fecha")
+CLOCK = _names("time zeit uhrzeit hora heure")
+TIME = DATE | CLOCK | _names("timestamp datetime ts eventtime epoch unixtime unix utc zeitstempel")
 MAYBE_TIME = re.compile(r"t|s|secs?|seconds|ms|millis|elapsed.*|epoch.*|.*time.*|.*date|.*at")
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-ROW_NUMBER = _names("index idx i n no nr row rownumber line record sample step seq id unnamed0")
+INDEX = _names("index unnamed0")
+ROW_NUMBER = INDEX | _names("idx i n no nr row rownumber line record sample step seq id") | {""}
 STREAM = re.compile(
     "(stream|sensor|series|metric|tag|channel|signal|variable|parameter|measurement|field|device"
     "|machine|asset|host|instance|station|patient|subject|topic|entity|)(id|name|key)?"
@@ -24,7 +24,13 @@ REMARK = re.compile(
     "(status|state|quality|flag|unit|uom|comment|note|remark|description|message|label|mode|phase"
     "|shift|operator|event|alarm|result|weekday|einheit|bemerkung|kommentar)s?"
 )
+STATES = _names("ok good bad normal warn warning error fault true false on off yes no open closed")
 ANNOTATION = re.compile("(is)?(anomaly|changepoint|label|outlier|class|target|groundtruth)")
+
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[°%‰µ].{0,4}|\w{1,4}/\w{1,4}|[mk]?(s|m|g|V|A|W|Wh|Pa|Hz|bar)|deg ?[CF]|[CFK]"
+    r"|sec|min|h|mm|hPa|psi|rpm|bpm|ppm|mmHg|UTC|TS|RN|-"
+)
 
 _BRACKETS = re.compile(r"\(.*\)|\[.*\]")
 _TIME_UNIT = re.compile(r"(?<![^\W_])(s|secs?|seconds|ms|millis|us|µs|ns|min|minutes|h|hours)\b")
@@ -43,7 +49,7 @@ def names_a_stream(key: str) -> bool:
 
 def is_known(name: str) -> bool:
     key = key_of(name)
-    return key in TIME | VALUE or key == "index" or names_a_stream(key)
+    return key in TIME | VALUE | INDEX or names_a_stream(key)
 
 
 def time_scale_of(name: str) -> float | None:

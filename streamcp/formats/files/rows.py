@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from streamcp.errors import UserError
 from streamcp.formats.files.cells import Kind, Row, Rows, is_blank, is_comment, kind_of, tidy
 from streamcp.formats.files.flaws import Flaws
@@ -9,6 +11,8 @@ from streamcp.formats.files.header import looks_split
 from streamcp.formats.files.layout import Layout
 from streamcp.text import quoted
 
+_DIGIT = re.compile(r"\d")
+_NO_DIGIT = re.compile(r"^[^\d\n]*$", re.MULTILINE)
 _SUMMARY = re.compile(r"\s*(grand |sub)?(totals?|sum|summe|average|avg|mean|min|max)\W*", re.I)
 
 
@@ -22,29 +26,31 @@ class RowCleaner:
         self._flaws = flaws
         key = layout.time[0] if layout.time else layout.counter
         self._key = key.index if key else None  # a column that every row of data fills
+        self._starts_with_a_name = any(column.index == 0 for column in layout.stream)
         self._blank_line = 0
 
     def clean(self, rows: Rows) -> Rows:
-        width = len(self._names)
+        dropped = {i for i in self._odd_rows(rows) if not self._keep(rows.cells[i], rows.lines[i])}
+        if self._key is None and (dropped or self._blank_line):
+            self._note_gaps(rows, dropped)
+        return rows.only(sorted(set(range(len(rows.cells))) - dropped)) if dropped else rows
+
+    def _odd_rows(self, rows: Rows) -> list[int]:
+        """A quick sieve, by whole columns, for the few rows that need a closer look."""
         probe = self._values[0] if self._key is None else self._key
-        suspects = [
-            position
-            for position, row in enumerate(rows.cells)
-            if len(row) != width
-            or not (row[probe][-2:-1].isdigit() or row[probe][-1:].isdigit())
-            or row[0][:1] in "#/`T"
-        ]
-        dropped = {i for i in suspects if not self._keep(rows.cells[i], rows.lines[i])}
-        if width == 1:
-            self._note_blank_lines(rows, dropped)
-        return (
-            rows.only([i for i in range(len(rows.cells)) if i not in dropped]) if dropped else rows
-        )
+        cells, heading = rows.column(probe), self._names[probe]
+        odd = np.fromiter(map(len, rows.cells), int) != len(self._names)
+        if heading in cells or _NO_DIGIT.search("\n".join(cells)):
+            odd |= [cell == heading or not _DIGIT.search(cell) for cell in cells]
+        if "#" in "".join(firsts := rows.column(0)):
+            odd |= ["#" in cell for cell in firsts]
+        return np.flatnonzero(odd).tolist()
 
     def _keep(self, row: Row, line: int) -> bool:
         if row == [""] and len(self._names) == 1:
             return True  # written as "", so an empty cell rather than a blank line
-        if is_blank(row) or is_comment(row) or self._is_the_header(row, line):
+        is_named_so = self._starts_with_a_name and len(row) == len(self._names)
+        if is_blank(row) or (is_comment(row) and not is_named_so) or self._is_the_header(row, line):
             return False
         if self._is_a_remark(row):
             text = quoted(" ".join(row).strip(), 40)
@@ -59,16 +65,21 @@ class RowCleaner:
     def _is_the_header(self, row: Row, line: int) -> bool:
         """Files that were joined have it more than once."""
         names = [tidy(cell) for cell in row]
-        if names != self._names and sorted(names) == sorted(self._names):
-            raise UserError(f"line {line} starts a table with its columns in another order")
-        return names == self._names
+        if names == self._names:
+            return kind_of(row[0]) is not Kind.NUMBER
+        heading = "" if self._key is None else self._names[self._key]
+        if (heading and heading in names and len(names) > 1) or sorted(names) == sorted(
+            self._names
+        ):
+            raise UserError(f"line {line} starts a table with other columns; give it its own file")
+        return False
 
     def _is_a_remark(self, row: Row) -> bool:
         if len(self._names) == 1:
             return False
         if self._key is not None and self._key < len(row) and kind_of(row[self._key]) is Kind.TEXT:
             # A time that is only spoilt has digits, and readings beside it.
-            return len(row) == 1 or not any(map(str.isdigit, row[self._key]))
+            return len(row) == 1 or not _DIGIT.search(row[self._key])
         has_key = self._key is not None and self._key < len(row) and row[self._key].strip()
         is_a_note = len(row) == 1 and kind_of(row[0]) is Kind.TEXT
         return not has_key and (is_a_note or bool(_SUMMARY.fullmatch(row[0])))
@@ -97,11 +108,12 @@ class RowCleaner:
             )
         row += [""] * (width - len(row))
 
-    def _note_blank_lines(self, rows: Rows, dropped: set[int]) -> None:
-        """In a bare column, a spreadsheet writes an empty cell as a blank line."""
-        for position, row in enumerate(rows.cells if dropped or self._blank_line else ()):
+    def _note_gaps(self, rows: Rows, dropped: set[int]) -> None:
+        """Without times, a blank row may have been meant as a missing reading."""
+        for position, row in enumerate(rows.cells):
             if position in dropped:
-                self._blank_line = self._blank_line or rows.lines[position] * is_blank(row)
+                if is_blank(row):
+                    self._blank_line = rows.lines[position]
             elif self._blank_line:
                 self._flaws.add(
                     "gaps between readings were skipped",

@@ -16,7 +16,7 @@ from typing import cast
 from streamcp.errors import UserError
 from streamcp.text import quoted
 
-_CHUNK = 2**18
+_CHUNK = 2**16
 _COMPRESSED: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"BZh9": bz2.BZ2File,

@@ -11,13 +11,14 @@ from streamcp.errors import UserError
 from streamcp.formats.files.cells import Row, Rows, is_blank, is_comment, tidy
 from streamcp.formats.files.flaws import Flaws
 from streamcp.formats.files.header import find_header
-from streamcp.formats.files.layout import Layout, doubtful_columns, find_layout
+from streamcp.formats.files.layout import Layout, find_layout
 from streamcp.formats.files.numbers import NumberReader, Numbers
 from streamcp.formats.files.options import FileOptions
 from streamcp.formats.files.recording import Recording
 from streamcp.formats.files.rows import RowCleaner
 from streamcp.formats.files.selection import only_streams
 from streamcp.formats.files.spool import look_ahead
+from streamcp.formats.files.stream_columns import widen_sample
 from streamcp.formats.files.timeline import TimeReader
 from streamcp.readings import NO_TIME, Ints, Labels, Readings
 from streamcp.text import quoted
@@ -37,7 +38,7 @@ def read_table(
     batches = chain([sample], batches)
     sample = sample.only([i for i, row in enumerate(sample.cells) if _is_typical(row, names)])
     if not (is_live or options.stream_column):
-        batches, sample = _see_doubts_through(batches, sample, doubtful_columns(names, sample))
+        sample, batches = widen_sample(names, sample, batches)
     layout = find_layout(names, sample, options)
     batches = filter(
         lambda rows: rows.cells, map(RowCleaner(names, layout, delimiter, flaws).clean, batches)
@@ -62,27 +63,6 @@ def _is_typical(row: Row, names: list[str]) -> bool:
     return not (is_blank(row) or is_comment(row) or is_header)
 
 
-def _see_doubts_through(
-    batches: Iterator[Rows], sample: Rows, doubtful: list[int]
-) -> tuple[Iterator[Rows], Rows]:
-    """Add to the sample the rows at which a column with one text so far gets another."""
-    seen = {index: {"", *sample.column(index)} for index in doubtful}
-    later = Rows([], [])
-
-    def shows_another(rows: Rows) -> bool:
-        nonlocal later
-        for index, texts in seen.items():
-            if others := [i for i, cell in enumerate(rows.column(index)) if cell not in texts]:
-                later = rows.only(others) if len(others) > len(later.cells) else later
-        return not seen or len(later.cells) > 20
-
-    batches = look_ahead(batches, shows_another)
-    if later.cells:
-        count = len(later.cells)
-        sample = Rows(sample.cells[:count] + later.cells, [*sample.lines[:count], *later.lines])
-    return batches, sample
-
-
 class _Table:
     def __init__(
         self, layout: Layout, times: TimeReader | None, numbers: NumberReader, flaws: Flaws
@@ -97,8 +77,9 @@ class _Table:
 
     def read(self, rows: Rows) -> Readings:
         width = len(self._columns)
-        indices = [column.index for column in self._columns]
-        cells = [row[index] for row in rows.cells for index in indices]
+        cells = [""] * (len(rows.cells) * width)
+        for place, column in enumerate(self._columns):
+            cells[place::width] = rows.column(column.index)
 
         def place_of(position: int) -> str:
             title = self._columns[position % width].title

@@ -1,17 +1,19 @@
 """A table's time cells to microseconds since the Unix epoch."""
 
 import logging
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamcp.errors import UserError
 from streamcp.formats.files import roles
 from streamcp.formats.files.cells import Kind, Rows
+from streamcp.formats.files.columns import Column
 from streamcp.formats.files.dates import DateOrderFinder, days_of, split_moment
-from streamcp.formats.files.layout import Column
 from streamcp.formats.files.local_time import from_local
 from streamcp.formats.files.numbers import NumberReader
 from streamcp.formats.files.options import FileOptions
@@ -26,6 +28,7 @@ _EPOCH = datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _EXCEL_EPOCH = 25_569  # 1970-01-01, as a spreadsheet counts days
+_PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?\n)*+")
 _SCALES = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}
 
 
@@ -72,9 +75,7 @@ class TimeReader:
             times = self._read_numbers(cells, place_of)
             is_local = np.full(len(cells), self._scale == _DAY)
         else:
-            moments = {cell: self._read_text(cell) for cell in dict.fromkeys(cells)}
-            pairs = chain.from_iterable(map(moments.__getitem__, cells))
-            times, is_local = np.fromiter(pairs, np.int64, 2 * len(cells)).reshape(-1, 2).T
+            times, is_local = self._read_texts(cells)
             for position in np.flatnonzero(times == NO_TIME).tolist():
                 self._refuse_another_order(cells[position], place_of(position))
         if zone := self._options.timezone:
@@ -89,6 +90,18 @@ class TimeReader:
             if self._scale == _DAY:  # a fraction of a day is good to the millisecond at best
                 return from_epochs(np.round((numbers - _EXCEL_EPOCH) * 86_400_000), "ms")
             return from_epochs(numbers * self._scale, "us")
+
+    def _read_texts(self, cells: Sequence[str]) -> tuple[Ints, NDArray[np.bool_]]:
+        text = "\n".join(cells) + "\n"
+        is_plain = _PLAIN_ISO.fullmatch(text) and text.count("\n") == len(cells)
+        if is_plain and not self._options.time_format:
+            with suppress(ValueError):  # such as 30 February
+                times = np.array(text.replace("Z", "").split("\n")[:-1], "datetime64[us]")
+                is_local = [cell[-1] != "Z" for cell in cells]
+                return times.view(np.int64), np.array(is_local)
+        moments = {cell: self._read_text(cell) for cell in dict.fromkeys(cells)}
+        pairs = np.array([moments[cell] for cell in cells], np.int64)
+        return pairs[:, 0], pairs[:, 1] == 1
 
     def _read_text(self, cell: str) -> tuple[int, bool]:
         """A time, and whether it is still on the local clock."""
@@ -138,7 +151,7 @@ def _scale_of(column: Column, options: FileOptions) -> float | None:
         return named
     # Within these years a count of days is likelier than one of seconds, unless it is whole.
     is_recent = _EXCEL_EPOCH + 20 * 365 < min(numbers) <= max(numbers) < _EXCEL_EPOCH + 80 * 365
-    if is_recent and (not column.is_whole or column.key in ("date", "datum")):
+    if is_recent and (not column.is_whole or column.key in roles.DATE):
         _log.warning(
             "times such as %s were read as spreadsheet dates; if they are not, give --time-unit",
             quoted(column.cells[0]),

@@ -21,11 +21,11 @@ def test_long(header, arrange):
 
 
 def test_long_whose_second_stream_starts_far_down():
-    found = values(lines(["Stelle,time,value", *sorted(long_rows(9000))]))
-    assert found == {name: list(map(value, range(9000))) for name, value in SENSORS.items()}
+    found = values(lines(["Stelle,time,value", *sorted(long_rows(3000))]))
+    assert found == {name: list(map(value, range(3000))) for name, value in SENSORS.items()}
 
 
-@pytest.mark.parametrize("header", ["sensor_id", "channel", "probe_id"])
+@pytest.mark.parametrize("header", ["sensor_id", "channel", "probe_id", "pump"])
 def test_long_with_numbers_for_names(header):
     found = read(lines([f"{header},time,value", *long_rows(names=(7, 12))]))
     assert found == {"7": CLEAN["temp"], "12": CLEAN["flow"]}
@@ -50,6 +50,49 @@ def test_long_with_other_columns_beside_value(caplog):
     assert "not watched: 'quality', 'status'" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("sensor", ("1.1", "1.2")),
+        ("sensor", ("1A", "2B")),
+        ("sensor", ("gen-1-10", "gen-1-11")),
+        ("stream", ("NA", "EU")),
+        ("stream", ("#1", "# 2")),
+        ("label", ("a", "b")),
+    ],
+)
+def test_names_that_look_like_something_else(header, names):
+    found = read(lines([f"{header},time,value", *long_rows(names=names)]))
+    assert found == dict(zip(names, CLEAN.values(), strict=True))
+
+
+def test_a_data_logger_export():
+    start = [
+        "TOA5,St1,CR1000,123,Std.32,x.CR1",
+        "TIMESTAMP,RECORD,temp,flow",
+        "TS,RN,Deg C,",
+        ",,Avg,Min",
+    ]
+    assert read(lines([*start, *(f"{iso(i)},{i},{temp(i)},{flow(i)}" for i in range(N))])) == CLEAN
+
+
+def test_what_numpy_writes():
+    assert (
+        read(lines(["# x temp flow", *(f"{i / 10:e} {temp(i):e} {flow(i):e}" for i in range(N))]))
+        == UNTIMED
+    )
+
+
+def test_other_dates_and_epochs_beside_the_time():
+    rows = (f"2020-01-05,{iso(i)},{1741946400 + 60 * i},10,{temp(i)},{flow(i)}" for i in range(N))
+    assert read(lines(["installed,measured,epoch,hour,temp,flow", *rows])) == CLEAN
+
+
+def test_readings_along_a_row_are_refused():
+    with pytest.raises(UserError, match="transpose"):
+        read(",".join(map(str, TEMPS)))
+
+
 def test_an_influx_export():
     start = ["#group,false,false,true,false,false,true", "#default,_result,,,,,"]
     rows = (f",,0,{iso(0)},{iso(i)},{v(i)},{name}" for name, v in SENSORS.items() for i in range(N))
@@ -65,6 +108,7 @@ def test_an_influx_export():
         ("status", lambda i: ("ok", "warn")[i % 2]),
         ("regime", lambda i: ("before", "after")[i > 20]),
         ("anomaly", lambda i: float(i > 20)),
+        ("check", lambda i: ("Good", "Uncertain")[i % 2]),
         ("uuid", lambda i: f"f{i * 7919:x}z"),
     ],
 )
@@ -126,10 +170,10 @@ def test_headings_that_are_numbers_or_the_same():
 
 
 def test_empty_and_spoilt_cells_at_the_start_keep_their_place():
-    rows = [f"{iso(0)},,", f"{iso(1)},Bad,", *(f"{iso(i)},{i}.5," for i in range(2, 12_000))]
-    found = values(lines(["time,early,late", *rows, f"{iso(12_000)},1.5,7"]))
+    rows = [f"{iso(0)},,", f"{iso(1)},Bad,", *(f"{iso(i)},{i}.5," for i in range(2, 3000))]
+    found = values(lines(["time,early,late", *rows, f"{iso(3000)},1.5,7"]))
     assert found["early"][:3] == [None, None, 2.5]
-    assert found["late"] == [None] * 12_000 + [7]
+    assert found["late"] == [None] * 3000 + [7]
 
 
 def test_flags_settle_the_columns():

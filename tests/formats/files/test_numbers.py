@@ -52,7 +52,7 @@ def test_the_decimal_mark_comes_from_the_file(cells, delimiter, expected):
     ("cells", "delimiter", "with_point", "with_comma"),
     [
         (["1,234", "1,250"], "\t", [1234, 1250], [1.234, 1.25]),
-        (["1.234", "987"], ";", [1.234, 987], [1234, 987]),
+        (["1.234", "987", "995"], ";", [1.234, 987, 995], [1234, 987, 995]),
     ],
 )
 def test_a_mark_that_nothing_settles_is_asked_for(cells, delimiter, with_point, with_comma):
@@ -64,19 +64,19 @@ def test_a_mark_that_nothing_settles_is_asked_for(cells, delimiter, with_point, 
 
 
 def test_an_assumed_mark_that_proves_wrong_far_down_stops_the_file():
-    with pytest.raises(UserError, match=r"line 12002.*--decimal"):
-        values(table(["1.234", "1.250"] * 6000 + ["1.234,5"], ";"))
+    with pytest.raises(UserError, match=r"line 3002.*--decimal"):
+        values(table(["1.234", "1.250"] * 1500 + ["1.234,5"], ";"))
 
 
 def test_the_first_fraction_may_come_far_down():
-    assert values(table(["3", "4"] * 6000 + ["2,5", "1,250"], ";"))["x"][-2:] == [2.5, 1.25]
+    assert values(table(["3", "4"] * 1500 + ["2,5", "1,250"], ";"))["x"][-2:] == [2.5, 1.25]
 
 
 @pytest.mark.parametrize("bad", ["ERR", "about 3", "<0.5", "1.2k", "1.2.3"])
 def test_a_bad_cell_far_down_is_missing_and_reported(bad, caplog):
-    found = values(table(["1.5", "2.5"] * 6000 + [bad, "3.5", bad]))["x"]
+    found = values(table(["1.5", "2.5"] * 1500 + [bad, "3.5", bad]))["x"]
     assert found[-4:] == [2.5, None, 3.5, None]
-    assert f"line 12002, column 'x': '{bad}'" in caplog.messages[0]
+    assert f"line 3002, column 'x': '{bad}'" in caplog.messages[0]
     assert caplog.messages[1].startswith("in all, 2 cells")
 
 

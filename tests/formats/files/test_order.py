@@ -1,3 +1,4 @@
+import os
 import random
 import tracemalloc
 
@@ -54,8 +55,8 @@ def test_two_series_over_the_same_times_are_not_merged():
 
 @pytest.mark.parametrize("arrange", [list, reversed, lambda rows: rows[1::2] + rows[::2]])
 def test_memory_does_not_grow_with_the_file(arrange, tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "_CHUNK", 2**14)
-    monkeypatch.setattr(order, "_BATCH", 1000)
+    monkeypatch.setattr(source, "_CHUNK", 2**13)
+    monkeypatch.setattr(order, "_BATCH", 500)
     monkeypatch.setattr(spool, "_IN_MEMORY", 1)
 
     def peak(length):
@@ -70,4 +71,13 @@ def test_memory_does_not_grow_with_the_file(arrange, tmp_path, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    assert peak(40_000) < 1.3 * peak(4_000)
+    assert peak(20_000) < 1.3 * peak(2_000)
+
+
+def test_a_pipe_that_is_plainly_newest_first_is_read_to_its_end():
+    outlet, inlet = os.pipe()
+    with os.fdopen(inlet, "w") as pipe:
+        pipe.write(lines([HEADER, *reversed(ROWS)]))
+    with os.fdopen(outlet, "rb") as pipe:
+        batches = list(read_file(source.Source(pipe), FileOptions(column=["temp"])))
+    assert [v for batch in batches for v in batch.value] == [v for _, v in CLEAN["temp"]]

@@ -125,7 +125,7 @@ def test_short_and_long_rows_keep_their_place_and_are_reported(caplog):
         (WIDE.replace(".", ","), "more cells than the header"),
         (WIDE.replace(ROWS[3], '"' + ROWS[3]), "line 5 has a quote that is not closed"),
         (WIDE.replace(ROWS[-2], '"' + ROWS[-2]), "line 40 has a quote that is not closed"),
-        (WIDE + "time,flow,temp\n" + ROWS[-1], "line 42 .* another order"),
+        (WIDE + "time,flow,temp\n" + ROWS[-1], "line 42 .* other columns"),
         (gzip.compress(WIDE.encode())[:-20], "cut short"),
         (b"PAR1\x15\x04", "Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x01\x02\xff\xfe" * 9, "not text"),

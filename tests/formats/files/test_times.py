@@ -25,6 +25,7 @@ def table(cells, header="time"):
         "%m/%d/%Y %I:%M:%S %p",
         "%m/%d/%y %H:%M",
         "%d.%m.%y %H:%M",
+        "%d/%m/%Y %H.%M.%S",
         "%d-%b-%y %H:%M:%S",
         "%B %d, %Y %I:%M %p",
         "%a, %d %b %Y %H:%M:%S GMT",
@@ -91,7 +92,7 @@ def test_day_and_month_that_nothing_tells_apart_are_asked_for():
 @pytest.mark.parametrize("spelling", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
 def test_the_day_that_tells_them_apart_may_come_far_down(spelling, caplog):
     start = datetime(2025, 3, 1)
-    cells = ((start + timedelta(minutes=m)).strftime(spelling) for m in range(18_000))
+    cells = ((start + timedelta(minutes=m)).strftime(spelling) for m in range(0, 18_000, 4))
     assert times(table(cells))[0] == "2025-03-01T00:00:00Z"
     assert not caplog.messages
 

@@ -1,0 +1,167 @@
+import gzip
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+
+import streamcp
+from streamcp.cli import main
+
+PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
+HEADER, *ROWS = PUMP.read_text().splitlines(keepends=True)
+STEPS = [("flow", 300), ("pressure", 300), ("temperature", 480), ("flow", 660), ("pressure", 660)]
+COMMAND = [sys.executable, "-m", "streamcp", "detect"]
+
+
+@pytest.fixture
+def detect(capsys):
+    def run(*arguments):
+        assert main(["detect", *map(str, arguments)]) == 0
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="saved"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return write
+
+
+def events_in(output):
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def confirmed(output):
+    return [(e["stream"], e["index"]) for e in events_in(output) if e["status"] == "confirmed"]
+
+
+def test_the_table_has_a_line_for_each_change(detect):
+    headings, *changes, _, summary = detect(PUMP).splitlines()
+    assert headings.split()[:3] == ["STREAM", "INDEX", "TIME"]
+    assert [(line.split()[0], int(line.split()[1])) for line in changes] == STEPS
+    assert changes[0].split()[2:4] == ["2026-03-02T11:00:00Z", "step"]
+    assert [float(cell) for cell in changes[0].split()[4:7]] == pytest.approx([42, 36, -6], abs=0.4)
+    assert summary.startswith("5 changes in 3,600 readings of 4 streams.")
+
+
+def test_no_change_is_said(detect, save, caplog):
+    assert detect(PUMP, "--column", "vibration") == "No changes in 900 readings of 1 stream.\n"
+    assert detect(PUMP, "--column", "vibration", "--json") == ""
+    assert not caplog.messages
+    detect(save("1\n2\n3\n"))
+    assert "too few readings" in caplog.text
+
+
+def test_json_has_the_detectors_events_and_empty_cells_keep_their_index(detect, save):
+    cells = [row.split(",")[:2] for row in ROWS]
+    for row in cells[100:130]:
+        row[1] = ""
+    detector = streamcp.Detector(stream="flow")
+    times = [datetime.fromisoformat(time).timestamp() for time, _ in cells]
+    expected = detector.update([float(value or "nan") for _, value in cells], times)
+    output = detect(save("time,flow\n" + "".join(f"{t},{v}\n" for t, v in cells)), "--json")
+    assert output.splitlines() == [event.to_json() for event in expected + detector.flush()]
+    assert confirmed(output) == [("flow", 300), ("flow", 660)]
+
+
+def test_an_export_from_a_german_spreadsheet_gives_the_same_events(detect, save):
+    text = "".join(["Pumpe 7\n\n", HEADER, *reversed(ROWS)]).replace(",", ";").replace(".", ",")
+    text = re.sub(r"(\d{4})-(\d\d)-(\d\d)T(.{5}).{3}Z", r"\3.\2.\1 \4", text)
+    assert detect(save(gzip.compress(text.encode("utf-16"))), "--json") == detect(PUMP, "--json")
+
+
+def test_rules_and_flags_set_the_detector(detect, save):
+    config = save(
+        "defaults: {direction: down}\n"
+        "rules:\n"
+        "  - {match: pressure, ignore: true}\n"
+        "  - {match: flow, direction: down, severity: critical, labels: {team: pumps}}\n",
+        "config.yaml",
+    )
+    output = detect(PUMP, "--json", "-c", config)
+    assert confirmed(output) == [("flow", 300)]
+    assert (
+        events_in(output)[0].items()
+        >= {"severity": "critical", "labels": {"team": "pumps"}}.items()
+    )
+    output = detect(PUMP, "--json", "-c", config, "--direction", "up")
+    assert confirmed(output) == [("flow", 300), ("temperature", 480)]
+    assert confirmed(detect(PUMP, "--json", "--min-change", 5)) == [("flow", 300), ("flow", 660)]
+
+
+def test_dropped_and_refused_readings_are_reported(detect, save, caplog):
+    detect(save("".join([HEADER, *ROWS[:50], ROWS[20], *ROWS[51:99], ROWS[50]])), "--keep-order")
+    assert re.search(r"older than the one before.*: 4\.", caplog.text)
+    assert re.search(r"repeats of earlier ones.*: 4\n", caplog.text)
+    detect(PUMP, "-c", save("limits: {max_streams: 3}", "config.yaml"))
+    assert "'vibration' is new" in caplog.text
+    assert "900 readings were refused" in caplog.text
+
+
+def test_a_name_cannot_drive_the_terminal(detect, save):
+    output = detect(save("".join([HEADER.replace("flow", "\x1b[2J[red]x"), *ROWS])))
+    assert "\\x1b[2J[red]x" in output
+    assert "\x1b" not in output
+
+
+def test_the_report_is_written_but_never_over_the_input(detect, save, tmp_path, capsys):
+    path = save(PUMP.read_bytes(), "pump.csv")
+    assert detect(path, "--report", tmp_path / "out.html") == detect(path)
+    assert "temperature" in (tmp_path / "out.html").read_text()
+    assert main(["detect", str(path), "--report", str(path)]) == 1
+    assert "overwrite the input" in capsys.readouterr().err
+    assert path.read_bytes() == PUMP.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["absent.csv"], "cannot read 'absent.csv': No such file"),
+        ([PUMP.parent], "Is a directory"),
+        ([PUMP, "--column", "flw"], "no column 'flw'"),
+        ([PUMP, "--window", "8"], "window"),
+    ],
+)
+def test_a_mistake_gets_one_line(arguments, cause, capsys):
+    assert main(["detect", *map(str, arguments)]) == 1
+    output = capsys.readouterr()
+    assert cause in output.err
+    assert (output.out, output.err.count("\n")) == ("", 1)
+
+
+def test_standard_input_is_answered_before_it_ends(detect):
+    expected = detect(PUMP, "--json")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "-", "--json"], text=True, bufsize=1, **pipes) as process:
+        for line in [HEADER, *ROWS[:330]]:
+            process.stdin.write(line)
+        first = process.stdout.readline()
+        process.stdin.write("".join(ROWS[330:]))
+        process.stdin.close()
+        assert first + process.stdout.read() == expected
+    assert process.returncode == 0
+
+
+def test_a_terminal_gets_a_progress_bar_and_the_output_stays_clean(detect):
+    expected = detect(PUMP, "--json")
+    screen, terminal = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"}
+    with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(terminal, "wb") as stderr:
+        command = [*COMMAND, PUMP, "--json"]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=stderr, env=environment
+        ) as process:
+            text = b""
+            while b"Detecting" not in text:
+                text += shown.read(4096)
+            assert process.stdout.read().decode() == expected
