@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from kafka import ConsumerGroupMetadata, ConsumerRebalanceListener, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 from kafka.structs import MemberState
 
 from streamcp.config.kafka import KafkaConfig
@@ -19,6 +19,7 @@ _SECONDS_PER_POLL_WHILE_JOINING = 1
 
 class Polled(NamedTuple):
     batches: list[records.Batch]
+    out_of_range: set[TopicPartition]
     assigned: set[TopicPartition]
     # Whether others may have had this worker's partitions since the last poll.
     lost: bool
@@ -56,20 +57,24 @@ class Membership:
 
     def poll(self, seconds: float) -> Polled:
         """When partitions are revoked this returns before anyone else can be given them."""
+        batches, out_of_range = [], set()
         try:
             seconds = _SECONDS_PER_POLL_WHILE_JOINING if self._is_joining else seconds
             batches = records.poll(self._consumer, seconds)
+        except OffsetOutOfRangeError as error:
+            out_of_range = set(error.args[0])
+        except LogTruncationError as error:
+            out_of_range = set(error.divergent_offsets)
         except KafkaError as error:
-            if not isinstance(error.__cause__, _RevokedError):
+            if not isinstance(error.__cause__, _EndOfPollError):
                 raise
-            batches = []
         generation = self._consumer.group_metadata()
         self._is_joining = generation.state != MemberState.STABLE
         lost = self._assignor.has_lapsed or generation.generation_id < 0
         if not self._is_joining:  # no join is under way that could set it meanwhile
             self._assignor.has_lapsed = False
-        assigned = self._consumer.assignment()
-        return Polled(batches, assigned, lost, None if self._is_joining else generation)
+        proof = None if self._is_joining else generation
+        return Polled(batches, out_of_range, self._consumer.assignment(), lost, proof)
 
     @property
     def is_member(self) -> bool:
@@ -102,8 +107,8 @@ class Membership:
             self._consumer.close(timeout_ms=2000)
 
 
-class _RevokedError(Exception):
-    """Ends a poll early."""
+class _EndOfPollError(Exception):
+    """Raised by the listener, since nothing else makes a poll return early."""
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -116,11 +121,12 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         self._membership.hold(assigned)
+        raise _EndOfPollError
 
     def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
         # Left alone, the same poll would join again and so give the partitions away.
         if not self.is_closing:
-            raise _RevokedError
+            raise _EndOfPollError
 
     def on_partitions_lost(self, lost: set[TopicPartition]) -> None:
         """Not called if the member is dropped during a join; `_Assignor` sees every case."""

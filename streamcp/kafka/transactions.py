@@ -8,16 +8,16 @@ from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 from kafka import ConsumerGroupMetadata, KafkaProducer, OffsetAndMetadata, TopicPartition
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError
 
 from streamcp.config.kafka import KafkaConfig
 from streamcp.kafka import clients
 
 MAX_REQUEST_BYTES = 8 * 2**20
 # A crash inside a transaction holds up the readers of its topics until it times out. So the
-# timeout is short, and grows only for a worker that has much to write.
+# timeout is short, and longer only for a transaction that has much to write.
 _DEFAULT_TIMEOUT_MS = 10_000
-_MS_PER_MESSAGE = 1
+_MS_PER_MESSAGE = 2
 _LONGEST_TIMEOUT_MS = 900_000  # that brokers allow by default
 
 
@@ -38,23 +38,25 @@ class Transactions:
         self._beat = beat
         self._id = f"{config.group}.{config.instance_id or uuid.uuid4().hex}"
         options = clients.user_options(config)
-        self._timeout_ms = options.get("transaction_timeout_ms", _DEFAULT_TIMEOUT_MS)
+        self._usual_timeout_ms: int = options.get("transaction_timeout_ms", _DEFAULT_TIMEOUT_MS)
+        self._timeout_ms = self._usual_timeout_ms
         self._producer: KafkaProducer | None = None
 
     @property
     def is_open(self) -> bool:
         return self._producer is not None
 
-    def open(self) -> None:
+    def open(self, timeout_ms: int | None = None) -> None:
         """Once this returns, every earlier transaction under this id is committed or aborted."""
         self.close()
+        self._timeout_ms = timeout_ms or self._usual_timeout_ms
         config = self._config.model_copy(
             update={"options": self._config.options | {"transaction_timeout_ms": self._timeout_ms}}
         )
         self._producer = clients.producer(
             config,
             transactional_id=self._id,
-            max_block_ms=self._timeout_ms,
+            max_block_ms=self._usual_timeout_ms,
             max_request_size=MAX_REQUEST_BYTES,
             batch_size=self._batch_bytes,
             linger_ms=50,  # each commit flushes, so this only makes fuller batches
@@ -73,13 +75,18 @@ class Transactions:
             raise ValueError(
                 "the broker would accept this commit from a member that has been dropped"
             )
-        if (needed := len(messages) * _MS_PER_MESSAGE) > self._timeout_ms / 2:
-            longer = min(4 * needed, _LONGEST_TIMEOUT_MS)
-            if longer > self._timeout_ms:
-                self._timeout_ms = longer
-                self.open()
+        needed_ms = min(len(messages) * _MS_PER_MESSAGE, _LONGEST_TIMEOUT_MS)
+        timeout_ms = max(self._usual_timeout_ms, needed_ms)
+        if timeout_ms != self._timeout_ms or not self._knows_partitions_of(messages):
+            self.open(timeout_ms)
         producer = self._producer
         self._watch(lambda: _transact(producer, messages, offsets, generation))
+
+    def _knows_partitions_of(self, messages: Sequence[Message]) -> bool:
+        """The client refuses a partition that is newer than its metadata, instead of asking."""
+        assert self._producer
+        places = {(m.topic, m.partition) for m in messages if m.partition is not None}
+        return all(number in self._producer.partitions_for(topic) for topic, number in places)
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
@@ -89,15 +96,17 @@ class Transactions:
             except KafkaTimeoutError:  # it gives up before it has stopped its thread
                 producer._sender.force_close()
 
-    def _watch(self, action: Callable[[], None]) -> None:
+    def _watch(self, action: Callable[[], object]) -> None:
         """The client's transaction calls have no timeout, so they run on a thread we can leave."""
-        outcome: Future[None] = Future()
+        outcome: Future[object] = Future()
 
         def attempt() -> None:
             try:
                 outcome.set_result(action())
-            except Exception as error:
+            except KafkaError as error:
                 outcome.set_exception(error)
+            except Exception as error:  # the client raises others too, as for stale metadata
+                outcome.set_exception(KafkaError(repr(error)))
 
         threading.Thread(target=attempt, name="transaction", daemon=True).start()
         deadline = time.monotonic() + self._timeout_ms / 1000

@@ -99,8 +99,10 @@ def test_fuzzed_batches_are_refused_or_read_as_the_client_reads_them():
             continue
         try:
             plain = plain_rows(data)
-        except (UnicodeDecodeError, OverflowError):
-            continue  # a header's name that is not UTF-8, or a time beyond 64 bits
+        except CorruptRecordError as error:
+            error_text = str(error)
+            assert "UnicodeDecodeError" in error_text  # we mend a header's name instead
+            continue
         assert [row[2:] for row in fast] == [row[2:] for row in plain]
         read += 1
     assert min(read, refused) > 1000

@@ -154,7 +154,7 @@ def test_a_stream_that_two_kinds_of_client_put_on_two_partitions_is_named(scene)
     assert worker.metric("streamcp_split_streams") == len(places) - 22 > 0
     assert re.search(r"stream '\S+' arrives on both .*key", worker.log)
 
-    scene.send([(None, b'{"stream": "keyless", "value": 1}')])
+    scene.send([(None, b'{"stream": "keyless", "value": 1}')], partition=1)
     worker.await_log("have no key")
 
 

@@ -1,0 +1,167 @@
+"""The partitions that a worker owns, on their way from assigned through replaying to live."""
+
+import logging
+import math
+import time
+from collections.abc import Collection, Generator, Iterator, Mapping
+
+from kafka import TopicPartition
+
+from streamcp.config import Config
+from streamcp.config.policy import Policy
+from streamcp.formats.message import RegistryUnavailableError
+from streamcp.kafka.cluster import Cluster, Topic
+from streamcp.kafka.membership import Membership
+from streamcp.kafka.outputs import Outputs
+from streamcp.kafka.partition import Partition
+from streamcp.kafka.records import split_at
+from streamcp.kafka.reporting import Reporter
+from streamcp.kafka.restoring import format_of, restore
+from streamcp.readings import Records
+
+log = logging.getLogger(__name__)
+
+_SECONDS_TO_RETRY_REGISTRY = 1
+
+
+class Holdings:
+    def __init__(
+        self,
+        config: Config,
+        cluster: Cluster,
+        outputs: Outputs,
+        group: Membership,
+        reporter: Reporter,
+    ) -> None:
+        self._config = config
+        self._cluster = cluster
+        self._outputs = outputs
+        self._group = group
+        self._reporter = reporter
+        self._assigned_at: dict[TopicPartition, float] = {}
+        self._loader: Generator[Partition | None, None, None] | None = None
+        self._loaded: dict[TopicPartition, Partition] = {}
+        self._retry_at: dict[TopicPartition, float] = {}
+
+    @property
+    def keys(self) -> set[TopicPartition]:
+        return set(self._assigned_at)
+
+    @property
+    def live(self) -> list[Partition]:
+        return [partition for partition in self._loaded.values() if partition.is_live]
+
+    @property
+    def is_loading(self) -> bool:
+        return len(self._loaded) < len(self._assigned_at)
+
+    @property
+    def awaits_registry(self) -> bool:
+        return bool(self._retry_at)
+
+    def add(self, keys: Collection[TopicPartition]) -> None:
+        self._group.pause(keys)
+        self._assigned_at |= dict.fromkeys(keys, time.monotonic())
+
+    def drop(self, keys: Collection[TopicPartition]) -> None:
+        """Forget these partitions, with whatever they have not committed."""
+        self._stop_loading()
+        self._group.pause(keys)
+        for key in keys:
+            del self._assigned_at[key]
+            self._retry_at.pop(key, None)
+            if partition := self._loaded.pop(key, None):
+                self._reporter.dropped(partition)
+
+    def reconfigure(self, policy: Policy) -> None:
+        """Each partition's next commit carries a snapshot, which records the change."""
+        self._config = self._config.model_copy(update=dict(policy))
+        for partition in self.live:
+            partition.configure(policy, partition.options)
+
+    def load_some(self) -> None:
+        """Take one short step, so that live partitions are not kept waiting."""
+        if not self.is_loading:
+            return
+        if not self._loader:
+            self._loader = restore(self._missing(), self._config, self._cluster, self._outputs)
+        if partition := next(self._loader):
+            self._loaded[partition.key] = partition
+            self._group.read_from(partition.key, partition.position)
+            if not self.is_loading:
+                self._stop_loading()
+
+    def _missing(self) -> Iterator[TopicPartition]:
+        while True:
+            yield min(self.keys - self._loaded.keys())
+
+    def _stop_loading(self) -> None:
+        if self._loader:
+            self._loader.close()
+            self._loader = None
+
+    def read(self, key: TopicPartition, records: Records) -> None:
+        partition = self._loaded.get(key)
+        if partition is None or key in self._retry_at:
+            return  # these records will be fetched again
+        try:
+            for part in split_at(records, partition.committed):
+                if part.offsets[0] < partition.committed:
+                    partition.replay(part)
+                else:
+                    self._process(partition, part)
+        except RegistryUnavailableError as error:
+            self._reporter.warn("registry", f"{error}; waiting for it")
+            self._group.pause([key])
+            self._retry_at[key] = time.monotonic() + _SECONDS_TO_RETRY_REGISTRY
+
+    def _process(self, partition: Partition, records: Records) -> None:
+        self._go_live(partition)
+        others = sum(len(p.pipeline) for p in self._loaded.values() if p is not partition)
+        with self._reporter.metrics.solve_duration.time():
+            admitted = partition.process(records, others).admitted
+        if admitted:
+            self._reporter.admitted(partition, admitted)
+            if records.keys[0] is None and partition.key.partition > 0:  # so the topic has several
+                self._reporter.saw_no_key(partition)
+
+    def _go_live(self, partition: Partition) -> None:
+        if not partition.is_live:
+            partition.configure(self._config.policy, format_of(partition.key, self._config))
+            partition.is_live = True
+            self._reporter.went_live(partition, time.monotonic() - self._assigned_at[partition.key])
+
+    def note_positions(self) -> None:
+        """Call once a poll's records are read. Transaction markers move a position without any."""
+        for key, partition in self._loaded.items():
+            end = self._group.end(key)
+            if key not in self._retry_at and partition.position < end:
+                partition.position = max(partition.position, self._group.position(key))
+            elif time.monotonic() >= self._retry_at.get(key, math.inf):
+                del self._retry_at[key]
+                self._group.read_from(key, partition.position)
+            if partition.position >= partition.committed:
+                self._go_live(partition)
+            lag = max(0, end - max(partition.position, partition.committed))
+            self._reporter.metrics.set_lag(key.topic, key.partition, lag)
+
+    def note_topics(self, topics: Mapping[str, Topic]) -> None:
+        for key, partition in self._loaded.items():
+            if (topic := topics.get(key.topic)) and topic.id != partition.topic_id:
+                log.warning("%s is in a new topic of that name; reading from its start", partition)
+                partition.topic_id = topic.id
+                self._jump(partition, 0)
+
+    def find_place(self, keys: Collection[TopicPartition]) -> None:
+        """The next offset is not in the partition: it has aged out, or the log has been cut."""
+        for key in self._loaded.keys() & keys:
+            partition, offsets = self._loaded[key], self._cluster.offsets(key)
+            place = min(max(partition.position, offsets.start), offsets.stop)
+            if place != partition.position:
+                message = "offset %d of %s is no longer in Kafka; going on from %d"
+                log.warning(message, partition.position, partition, place)
+            self._jump(partition, place)
+
+    def _jump(self, partition: Partition, offset: int) -> None:
+        partition.jump_to(offset)
+        self._group.read_from(partition.key, offset)
