@@ -39,11 +39,21 @@ def run(args: argparse.Namespace) -> int:
     if not (args.bootstrap_servers or has_own_address):
         print("To try it on a sample of messages, add --bootstrap-servers HOST:PORT.")
         return 0
+    _open_files(config)
     failed = _try_topics(config, args)
     if failed:
         raise UserError(f"found problems in {', '.join(failed)}")
     print("\nFound no problems.")
     return 0
+
+
+def _open_files(config: "Config") -> None:
+    """Secrets and certificates are expected only where the broker is."""
+    from streamcp.delivery.courier import Courier
+
+    config.http.read_token()
+    for name, receiver in config.delivery.receivers.items():
+        Courier(name, receiver)
 
 
 def _try_topics(config: "Config", args: argparse.Namespace) -> list[str]:
@@ -58,6 +68,11 @@ def _try_topics(config: "Config", args: argparse.Namespace) -> list[str]:
     with Cluster(kafka) as cluster:
         print(f"Connected to Kafka at {cluster.address}.")
         topics = find_inputs(config, cluster)
+        for source in config.inputs:
+            if not any(map(source.matches, topics)):
+                print(printable(f"Note: no topic matches the pattern {source.pattern} yet."))
+        if not topics:
+            raise UserError("there is no input topic to read; check the patterns in `inputs`")
         own = [kafka.alerts_topic, kafka.dead_letters, *map(kafka.state_topic, topics)]
         if missing := [topic for topic in own if not cluster.describe(topic)]:
             print(f"`streamcp run` will create these topics, if it may: {', '.join(missing)}.")
@@ -65,7 +80,8 @@ def _try_topics(config: "Config", args: argparse.Namespace) -> list[str]:
     survey = Survey(config, list_all=args.all)
     for topic, found in topics.items():
         try:
-            lines = survey.add(topic, newest(kafka, topic, found.partitions, args.messages))
+            sample = newest(kafka, topic, found.partitions, args.messages)
+            lines = survey.add(topic, found.partitions, sample)
         except (UserError, RegistryUnavailableError) as error:
             lines = survey.give_up_on(topic, error)
         print("", *map(printable, lines), sep="\n", flush=True)

@@ -1,7 +1,7 @@
 """What `streamcp check` says about samples of messages."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from streamcp.config.policy import Decision
 from streamcp.formats import decoder_for
 from streamcp.formats.guess import guess_format
 from streamcp.formats.options import FormatOptions, how_to_key
+from streamcp.kafka.sample import Sample
 from streamcp.pipeline.admission import check_sizes
 from streamcp.readings import NO_TIME, Labels, Readings, Records, Reject, rfc3339
 from streamcp.text import quoted
@@ -49,12 +50,11 @@ class Survey:
         self._rules_met: set[str] = set()
         self.failed_topics: list[str] = []
 
-    def add(self, topic: str, batches: Sequence[Records]) -> list[str]:
-        """`batches` has an entry for each partition."""
+    def add(self, topic: str, partitions: int, sample: Sample) -> list[str]:
         options = self._config.input_for(topic)
         assert options
-        streams, failures = self._decode(options, batches)
-        payloads = [value for batch in batches for value in batch.values if value is not None]
+        streams, failures = self._decode(options, sample)
+        payloads = [value for _, batch in sample for value in batch.values if value is not None]
         watched = {name: each for name, each in streams.items() if not each.decision.ignore}
         self._rules_met |= {stream.decision.rule for stream in streams.values()}
         for name in watched:
@@ -69,10 +69,11 @@ class Survey:
         if problems:
             self.failed_topics.append(topic)
         title = (
-            f"Topic {topic} ({_some(len(batches), 'partition')}, format {options.format}): "
+            f"Topic {topic} ({_some(partitions, 'partition')}, format {options.format}): "
             f"{_some(len(streams), 'stream')} in a sample of {_some(len(payloads), 'message')}"
         )
-        notes = [] if problems else self._notes(options, batches, payloads)
+        is_keyless = any(key is None for _, batch in sample for key in batch.keys)
+        notes = [] if problems else _notes(options, payloads, is_keyless and partitions > 1)
         return [title, *(f"  {line}" for line in [*self._table(streams), *problems, *notes])]
 
     def give_up_on(self, topic: str, error: Exception) -> list[str]:
@@ -95,12 +96,12 @@ class Survey:
             )
 
     def _decode(
-        self, options: FormatOptions, batches: Sequence[Records]
+        self, options: FormatOptions, sample: Sample
     ) -> tuple[dict[str, _Stream], list[_Failure]]:
         decoder = decoder_for(options, self._config.limits)
         streams: dict[str, _Stream] = {}
         failures = []
-        for partition, records in enumerate(batches):
+        for partition, records in sample:
             readings, rejects = decoder.decode(records)
             for reject in rejects + self._gather(readings, partition, streams):
                 place = f"partition {partition}, offset {records.offsets[reject.record]}"
@@ -159,17 +160,16 @@ class Survey:
         fitting = len(np.unique(readings.record))
         return [f"{fitting:,} of these would fit: {_setting(guess)}"] if fitting else []
 
-    def _notes(
-        self, options: FormatOptions, batches: Sequence[Records], payloads: list[bytes]
-    ) -> Iterator[str]:
-        """Signs of trouble that a sample cannot prove."""
-        if len(batches) > 1 and any(key is None for batch in batches for key in batch.keys):
-            yield "Note: messages without a key may spread a stream over partitions."
-            yield f"Fix: {how_to_key(options.format)}."
-        if options.format == "native":
-            guess = guess_format(payloads)
-            if guess and guess.format != "native":
-                yield f"Note: native ignores some fields here. This reads them: {_setting(guess)}"
+
+def _notes(options: FormatOptions, payloads: list[bytes], may_spread: bool) -> Iterator[str]:
+    """Signs of trouble that a sample cannot prove."""
+    if may_spread:
+        yield "Note: messages without a key may spread a stream over partitions."
+        yield f"Fix: {how_to_key(options.format)}."
+    if options.format == "native":
+        guess = guess_format(payloads)
+        if guess and guess.format != "native":
+            yield f"Note: native ignores some fields here. This reads them: {_setting(guess)}"
 
 
 def _spread(streams: dict[str, _Stream], options: FormatOptions) -> Iterator[str]:

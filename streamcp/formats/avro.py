@@ -25,6 +25,19 @@ except ImportError:
 _HEADER = "__value_schema_id"
 _FRAME_SIZES = {b"\0": 5, b"\1": 17}
 _CACHED_SCHEMAS = 1024
+_LONGEST_DECIMAL = 128
+
+
+def _read_decimal(data: bytes, schema: Any, _: object) -> float:
+    """fastavro's own takes minutes over a decimal of a megabyte."""
+    if len(data) > _LONGEST_DECIMAL:
+        raise OverflowError
+    return float(f"{int.from_bytes(data, signed=True)}e{-schema.get('scale', 0)}")
+
+
+fastavro.read.LOGICAL_READERS.update(
+    {"bytes-decimal": _read_decimal, "fixed-decimal": _read_decimal}
+)
 
 
 class AvroDecoder(Decoder):
@@ -42,7 +55,7 @@ class AvroDecoder(Decoder):
         return super().decode(records)
 
     def parse(self, message: Message) -> Iterator[Reading]:
-        schema_id, datum = unframe(message)
+        schema_id, datum = _unframe(message)
         if schema_id in self._refusals:
             raise self._refusals[schema_id].with_traceback(None)
         try:
@@ -77,7 +90,7 @@ class AvroDecoder(Decoder):
             raise BadMessageError("unknown_schema", detail) from None
 
 
-def unframe(message: Message) -> tuple[SchemaId, bytes]:
+def _unframe(message: Message) -> tuple[SchemaId, bytes]:
     header = dict(message.headers).get(_HEADER)
     frame = header or message.value
     size = _FRAME_SIZES.get(frame[:1])

@@ -91,7 +91,7 @@ def _reads(name: FormatName, payload: bytes) -> bool:
 def _guess_paths(documents: list[Any]) -> Paths | None:
     envelopes = [one for each in documents for one in (each if type(each) is list else [each])]
     outer = _leaves_of(envelopes)
-    each = next((place for place, leaf in outer.items() if _lists_objects(leaf)), None)
+    each = next((place for place, leaf in outer.items() if _lists_readings(leaf)), None)
     inner = _leaves_of(outer[each]) if each else outer
     leaves = outer | inner
     time = _best({place: leaf for place, leaf in leaves.items() if _is_time(leaf)}, _TIME_FIELDS)
@@ -143,8 +143,9 @@ def _best(leaves: _Leaves, words: tuple[str, ...]) -> tuple[str, ...] | None:
     return None
 
 
-def _lists_objects(leaf: object) -> bool:
-    return isinstance(leaf, list) and bool(leaf) and all(isinstance(one, dict) for one in leaf)
+def _lists_readings(leaf: object) -> bool:
+    fields = _leaves_of(leaf).values() if isinstance(leaf, list) else ()
+    return any(number_if_any(field) is not None for field in fields)
 
 
 def _is_time(leaf: object) -> bool:

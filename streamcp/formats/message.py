@@ -3,7 +3,6 @@
 import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
 from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
@@ -112,7 +111,7 @@ def as_number(value: object) -> float | None:
             return None if len(value) > LONGEST_NUMBER or "_" in value else float(value)
         except ValueError:
             return math.nan if value.strip() in ("", "null") else None
-    if type(value) is int or isinstance(value, Decimal):
+    if type(value) is int:
         try:
             return float(value)
         except OverflowError:

@@ -71,8 +71,8 @@ def _merge(first: Readings, second: Readings) -> Readings:
     """Put the readings of two sets of messages back in the order of their batch."""
     if not (len(first) and len(second)):
         return first if len(first) else second
-    index = {(name, *first.labels[n].items()): n for n, name in enumerate(first.names)}
-    identities = ((name, *second.labels[n].items()) for n, name in enumerate(second.names))
+    index = {(name, *sorted(first.labels[n].items())): n for n, name in enumerate(first.names)}
+    identities = ((name, *sorted(second.labels[n].items())) for n, name in enumerate(second.names))
     renumbered = np.array([index.setdefault(identity, len(index)) for identity in identities])
     added = np.flatnonzero(renumbered >= len(first.names)).tolist()
     record = np.concatenate([first.record, second.record])

@@ -156,22 +156,26 @@ def _streams(
     names = [entry.stream for entry in entries]
     if not all(names):
         keys = [_text(key) for key in records.keys]
-        pairs = zip(names, record.tolist(), strict=True)
-        names = [name or keys[position] for name, position in pairs]
+        names = [name or keys[at] for name, at in zip(names, record.tolist(), strict=True)]
     labels = [entry.labels or _NO_LABELS for entry in entries]
-    identities: Sequence[Hashable] = names
-    if any(labels):
-        identities = [(name, *each.items()) for name, each in zip(names, labels, strict=True)]
-
-    first_seen: dict[Hashable, int] = {}
-    firsts = map(first_seen.setdefault, identities, range(len(names)))
-    first = np.fromiter(firsts, np.int64, len(names))
-    if len(first_seen) == len(names):
+    first = _first_places(names)
+    kept = np.flatnonzero(first == np.arange(len(first)))
+    if len(kept) == len(names):
         return names, labels, first
-    kept = list(first_seen.values())
+    if any(labels) and labels != [labels[place] for place in first.tolist()]:
+        pairs = zip(names, labels, strict=True)
+        first = _first_places([(name, frozenset(each.items())) for name, each in pairs])
+        kept = np.unique(first)
     index = np.empty(len(names), np.int64)
     index[kept] = np.arange(len(kept))
-    return [names[each] for each in kept], [labels[each] for each in kept], index[first]
+    places = kept.tolist()
+    return [names[place] for place in places], [labels[place] for place in places], index[first]
+
+
+def _first_places(items: Sequence[Hashable]) -> Ints:
+    """For each item, where its like first occurs."""
+    seen: dict[Hashable, int] = {}
+    return np.fromiter(map(seen.setdefault, items, range(len(items))), np.int64, len(items))
 
 
 def _text(key: bytes | None) -> str:

@@ -91,7 +91,7 @@ def damaged(payload, rng):
 
 def described(decoded, first=0):
     readings, rejects = decoded
-    labels = [list(readings.labels[stream].items()) for stream in readings.stream]
+    labels = [readings.labels[stream] for stream in readings.stream]
     rows = zip(readings.record + first, rows_of(readings), labels, strict=True)
     return list(rows), [(first + record, *why) for record, *why in rejects]
 

@@ -1,4 +1,5 @@
 import base64
+import io
 import json
 import ssl
 import subprocess
@@ -6,6 +7,7 @@ import sys
 from decimal import Decimal
 from uuid import UUID
 
+import fastavro
 import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference, header_schema_id_serializer
 from pydantic import ValidationError
@@ -62,6 +64,15 @@ def test_without_paths_records_have_the_native_fields(registry):
     write = avro_writer(registry, record("R", stream="string", timestamp="long", value=price))
     written = write({"stream": "a", "timestamp": START * 10**9, "value": Decimal("71.50")})
     assert avro(registry, paths=None).rows(written) == ROWS
+
+
+def test_a_huge_decimal_is_refused(registry):
+    registry.register(
+        "s", record("R", value={"type": "bytes", "logicalType": "decimal", "precision": 5})
+    )
+    datum = io.BytesIO()
+    fastavro.schemaless_writer(datum, "bytes", b"\x7f" * 1_000_000)
+    assert avro(registry, paths=None).refusal(framed(1, datum.getvalue())).startswith("malformed")
 
 
 def test_schemas_may_evolve_and_refer_to_others(registry, message):

@@ -24,6 +24,10 @@ def guess(*messages):
             {"deviceId": "g", "points": [{"name": "a", "t": START, "value": 1}]},
             [("g/a", 0, 1)],
         ),
+        (
+            {"schema": {"fields": [{"field": "temp"}]}, "payload": {"id": "a", "temp": 1}},
+            [("a/payload.temp", 777, 1)],
+        ),
         ([{"time": START, "temp": 1}], [("key/temp", 0, 1)]),
     ],
 )

@@ -81,20 +81,19 @@ KEY = b"pump-7"
 def producers(registry):
     writer = cache(lambda: avro_writer(registry, AVRO_SCHEMA))
     paths = {"stream": "device", "time": "at", "value": "temp"}
-    tagged = 'pump/temp{id="7",site="north hall"}'
     return {
         "native": Producer({}, _native, "pump-7/temp"),
-        "json": Producer({"paths": paths}, _json, "pump-7"),
+        "json": Producer({"paths": paths}, _json, "pump-8"),
         "number": Producer({}, lambda _, value: str(value).encode(), "pump-7"),
-        "influx": Producer({}, _influx, tagged),
-        "telegraf": Producer({}, _telegraf, tagged),
+        "influx": Producer({}, _influx, 'pump/temp{id="7",site="north hall"}'),
+        "telegraf": Producer({}, _telegraf, 'pump/temp{id="8",site="north hall"}'),
         "prometheus": Producer({}, _prometheus, 'pump_celsius{instance="pump-7"}'),
         "senml": Producer({}, _senml, "pump-7:temp"),
         "fhir": Producer({}, _fhir, 'Patient/7/8867-4{unit="/min"}'),
         "avro": Producer(
             {"paths": paths, "registry": {"url": registry.url}},
-            lambda time, value: writer()({"device": "pump-7", "at": _utc(time), "temp": value}),
-            "pump-7",
+            lambda time, value: writer()({"device": "pump-9", "at": _utc(time), "temp": value}),
+            "pump-9",
         ),
     }
 
@@ -123,7 +122,7 @@ def _native(time, value):
 
 
 def _json(time, value):
-    return _encoded({"device": "pump-7", "at": time * 1000, "temp": value})
+    return _encoded({"device": "pump-8", "at": time * 1000, "temp": value})
 
 
 def _influx(time, value):
@@ -134,7 +133,7 @@ def _influx(time, value):
 
 
 def _telegraf(time, value):
-    tags = {"site": "north hall", "id": "7"}
+    tags = {"site": "north hall", "id": "8"}
     return _encoded({"fields": {"temp": value}, "name": "pump", "tags": tags, "timestamp": time})
 
 

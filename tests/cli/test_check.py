@@ -1,0 +1,133 @@
+import json
+import re
+
+import pytest
+
+from streamcp.cli import main
+from tests.support.messages import AVRO_SCHEMA, START
+from tests.support.registry import FakeRegistry
+from tests.support.scene import Scene
+
+
+@pytest.fixture
+def scene(broker, tmp_path):
+    with Scene(broker.bootstrap, tmp_path, partitions=2) as scene:
+        yield scene
+
+
+@pytest.fixture
+def check(capsys):
+    def run(*argv):
+        status = main(["check", *map(str, argv)])
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+def native(stream, value=1.5):
+    return stream.encode(), json.dumps({"timestamp": START, "value": value}).encode()
+
+
+def test_without_a_broker_only_the_configuration_is_checked(check, tmp_path, monkeypatch):
+    monkeypatch.setattr("streamcp.kafka.cluster.Cluster", None)
+    path = tmp_path / "streamcp.yaml"
+    for text, flags, status, expected in [
+        ("inputs: [plant]", [], 0, "add --bootstrap-servers"),
+        ("kafka: {bootstrap_servers: '127.0.0.1:1'}", ["--offline"], 0, "is valid"),
+        ("inputs: [{topic: t, format: inflx}]", [], 1, "influx"),
+        ("inputs: [{topic: t, format: json, paths: {valeu: v}}]", [], 1, "value"),
+        ("kafka: {options: {sesion_timeout_ms: 1}}", [], 1, "session_timeout_ms"),
+    ]:
+        path.write_text(text)
+        result = check("-c", path, *flags)
+        assert result[0] == status
+        assert expected in result[1]
+
+
+def test_it_shows_streams_and_their_rules_and_leaves_no_trace(scene, check):
+    rules = [
+        {"name": "pumps", "match": "pump-*", "min_change": 1},
+        {"match": "debug*", "ignore": True},
+        {"name": "fans", "match": "fan-*"},
+    ]
+    scene.configure(rules=rules)
+    names = ["debug", "tank\x1b[2J\nforged", *(f"pump-{n:02}" for n in range(30))]
+    writer = scene.producer(transactional_id=scene.group)
+    writer.init_transactions()
+    for messages, end in [
+        ([*map(native, names), (b"debug", None)], writer.commit_transaction),
+        ([native("aborted")], writer.abort_transaction),
+    ]:
+        writer.begin_transaction()
+        scene.send(messages, producer=writer)
+        end()
+
+    status, text = check("-c", scene.config_path)
+    assert status == 0, text
+    assert "(2 partitions, format native): 32 streams in a sample of 32 messages" in text
+    assert re.search(r"pump-00 +pumps +1 +1.5 +2025-12-17T19:33:20Z", text)
+    assert re.search(r"debug +rules\[1\] \(ignored\)", text)
+    assert re.search(r"tank\\x1b\[2J\\nforged +defaults", text)
+    assert "and 5 more, which --all lists" in text
+    assert "no stream in the sample gets these rules: fans." in text
+    assert "pump-29" in check("-c", scene.config_path, "--all")[1]
+    assert [topic for topic in scene.cluster.topics() if scene.group in topic] == [scene.topic]
+    assert scene.group not in str(scene.admin.list_groups())
+
+
+def test_it_reads_the_newest_messages(scene, check):
+    scene.send([(b"a", b"old junk")] * 5 + [native("a", n) for n in range(10)])
+    status, text = check("-c", scene.config_path, "--messages", 10)
+    assert status == 0
+    assert re.search(r"\ba +defaults +10 +9 ", text)
+
+
+def test_it_names_what_fails_what_would_fit_and_what_is_spread(scene, check):
+    for partition in (0, 1):
+        scene.send([(None, b"cpu,host=a idle=1")], partition=partition)
+    status, text = check("-c", scene.config_path)
+    assert status == 1
+    assert "2 messages would go to the dead-letter topic" in text
+    assert re.search(r"partition \d, offset 0: not JSON", text)
+    assert "2 of these would fit: format: influx" in text
+
+    scene.configure(inputs=[{"topic": scene.topic, "format": "influx"}])
+    status, text = check("-c", scene.config_path)
+    assert status == 1
+    assert 'cpu/idle{host="a"}: partitions 0, 1' in text
+    assert "routing_tag" in text
+
+
+def test_the_suggested_paths_can_be_pasted(scene, check):
+    scene.send([(b"k", json.dumps({"device": {"id": 7}, "ts": START, "temp": 2}).encode())])
+    setting = re.search("would fit: (.*)", check("-c", scene.config_path)[1])[1]
+    path = scene.folder / "pasted.yaml"
+    path.write_text(f"inputs: [{{topic: {scene.topic}, {setting}}}]")
+    status, text = check("-c", path, "--bootstrap-servers", scene.cluster.address)
+    assert status == 0
+    assert re.search(r"7/temp +defaults", text)
+
+
+def test_missing_and_empty_topics(scene, check):
+    assert "0 streams in a sample of 0 messages" in check("-c", scene.config_path)[1]
+    status, text = check("-c", scene.config_path, "--input-topic", f"{scene.group}.absent")
+    assert status == 1
+    assert "does not exist" in text
+    scene.configure(inputs=[{"pattern": f"{scene.group}-nothing.*"}])
+    status, text = check("-c", scene.config_path)
+    assert status == 1
+    assert "no topic matches the pattern" in text
+
+
+def test_a_registry_that_refuses_is_reported_without_its_password(scene, check):
+    scene.send([(b"k", b"\0\0\0\0\1\2a\0\0")])
+    assert "look like Avro" in check("-c", scene.config_path)[1]
+    with FakeRegistry() as registry:
+        registry.register("s", AVRO_SCHEMA)
+        registry.failure = (401, {})
+        access = {"url": registry.url, "username": "reader", "password": "hunter2"}
+        scene.configure(inputs=[{"topic": scene.topic, "format": "avro", "registry": access}])
+        status, text = check("-c", scene.config_path)
+    assert status == 1
+    assert "refused access (HTTP 401)" in text
+    assert "hunter2" not in text

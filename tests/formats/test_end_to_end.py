@@ -1,0 +1,76 @@
+"""Every format through the real broker and one `streamcp run`."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+from confluent_kafka.schema_registry import header_schema_id_serializer
+
+from streamcp import Detector
+from streamcp.formats.options import FormatName
+from tests.support.messages import AVRO_SCHEMA, KEY, START, avro_writer, producers
+from tests.support.registry import FakeRegistry
+from tests.support.scene import Scene
+
+FORMATS = get_args(FormatName)
+TIMES = (START + np.arange(160)).tolist()
+VALUES = (np.random.default_rng(0).normal(70, 0.5, 160) + 8 * (np.arange(160) >= 90)).round(2)
+POISON = b"\xff not a reading"
+
+
+@pytest.fixture(scope="module")
+def outcome(broker, tmp_path_factory):
+    """Each topic gets a step, and a tombstone and a poison message just before it."""
+    with (
+        FakeRegistry() as registry,
+        Scene(broker.bootstrap, tmp_path_factory.mktemp("formats"), partitions=1) as scene,
+    ):
+        sources = producers(registry)
+        topics = {name: f"{scene.group}.{name}" for name in FORMATS}
+        in_header = {"schema.id.serializer": header_schema_id_serializer}
+        write_with_header = avro_writer(registry, AVRO_SCHEMA, **in_header)
+        sender = scene.producer()
+        for name, topic in topics.items():
+            scene.cluster.ensure(topic, 1, {"retention.ms": "-1"})
+            for index, (time, value) in enumerate(zip(TIMES, VALUES.tolist(), strict=True)):
+                headers = []
+                if index == 80:
+                    sender.send(topic, None, KEY, timestamp_ms=time * 1000)
+                    sender.send(topic, POISON, KEY, timestamp_ms=time * 1000)
+                if name == "avro" and index % 2:
+                    record = {"device": "pump-9", "at": time * 1000, "temp": value}
+                    message = write_with_header(record, headers)
+                else:
+                    message = sources[name].write(time, value)
+                # Only a bare number takes its time from the record.
+                sent_at = time if name == "number" else time + 5
+                sender.send(topic, message, KEY, headers=headers, timestamp_ms=sent_at * 1000)
+        sender.flush()
+
+        inputs = [{"topic": topics[n], "format": n, **sources[n].options} for n in FORMATS]
+        scene.configure(inputs=inputs)
+        scene.start(no_proxy="*")
+        scene.catch_up(*topics.values())
+        return sources, topics, scene.events(), scene.read(scene.dead_letters)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_step_gives_the_detectors_events_and_poison_a_dead_letter(outcome, name):
+    sources, topics, events, dead_letters = outcome
+    stream = sources[name].stream
+    expected = Detector(stream=stream).update(VALUES, TIMES)
+    assert [(event.status, event.index) for event in expected] == [
+        ("detected", 90),
+        ("confirmed", 90),
+    ]
+    fields = ("status", "index", "time", "before", "after")
+    assert [[event[field] for field in fields] for event in events[stream]] == [
+        [getattr(event, field) for field in fields] for event in expected
+    ]
+    own = [one for one in dead_letters if ("topic", topics[name].encode()) in one.headers]
+    assert [(one.value, dict(one.headers)["offset"]) for one in own] == [(POISON, b"81")]
+
+
+def test_no_other_stream_alerts(outcome):
+    sources, _, events, _ = outcome
+    assert events.keys() == {source.stream for source in sources.values()}
