@@ -15,12 +15,19 @@ from streamcp.text import quoted
 
 _log = logging.getLogger(__name__)
 
-_COMPILING = "compiling the detector, which takes about a minute on first use"
+_COMPILING = "loading the detector; its first use compiles it, which takes about a minute"
+# By the pipeline's name for it: what is totalled, and what is said the first time.
 _LOSSES = {
-    "late": "readings dropped for being older than the one before, and given no index: %s. "
-    "A file is sorted by time, but not a pipe or with --keep-order; see --reorder-tolerance",
-    "duplicate": "readings dropped as repeats of earlier ones, and given no index: %s",
-    "clock_jumps": "jumps of a stream's clock: %s",
+    "late": (
+        "late readings were dropped",
+        "a reading that is older than the one before it was dropped, and has no index; rows are "
+        "sorted only in a file and without --keep-order (see also --reorder-tolerance)",
+    ),
+    "duplicate": (
+        "repeated readings were dropped",
+        "a reading that repeats an earlier one was dropped, and has no index",
+    ),
+    "clock_jumps": ("clock jumps were followed", "a stream's clock jumped, and was followed"),
 }
 
 
@@ -39,6 +46,9 @@ class Replay:
         finally:
             excuse.cancel()
         self._counts.update(output.counts)
+        for name, (kind, example) in _LOSSES.items():
+            if output.counts[name]:
+                self._flaws.add(kind, example, output.counts[name])
         if output.rejects:
             self._flaws.add(
                 "readings were refused", output.rejects[0].detail, output.counts["refused"]
@@ -47,9 +57,6 @@ class Replay:
 
     def finish(self) -> list[Event]:
         self._flaws.log_totals()
-        for name, message in _LOSSES.items():
-            if self._counts[name]:
-                _log.warning(message, f"{self._counts[name]:,}")
         if ignored := self._counts["ignored"]:
             _log.info("readings ignored by a rule: %s", f"{ignored:,}")
         overview = self._pipeline.overview()

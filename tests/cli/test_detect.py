@@ -101,8 +101,8 @@ def test_rules_and_flags_set_the_detector(detect, save):
 
 def test_dropped_and_refused_readings_are_reported(detect, save, caplog):
     detect(save("".join([HEADER, *ROWS[:50], ROWS[20], *ROWS[51:99], ROWS[50]])), "--keep-order")
-    assert re.search(r"older than the one before.*: 4\.", caplog.text)
-    assert re.search(r"repeats of earlier ones.*: 4\n", caplog.text)
+    assert "4 late readings were dropped" in caplog.text
+    assert "4 repeated readings were dropped" in caplog.text
     detect(PUMP, "-c", save("limits: {max_streams: 3}", "config.yaml"))
     assert "'vibration' is new" in caplog.text
     assert "900 readings were refused" in caplog.text

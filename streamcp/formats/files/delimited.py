@@ -71,7 +71,7 @@ def _comma_or_none(texts: list[str], decimal: str | None) -> str:
         return ","
     if decimal == "," or len(set(map(len, numbers))) > 1:
         return NONE
-    firsts = [int(parts[0]) for parts in numbers if parts[0].isdecimal()]
+    firsts = [float(parts[0]) for parts in numbers if parts[0].isdecimal()]
     if decimal or (len(firsts) > 1 and all(a < b for a, b in pairwise(firsts))):
         return ","
     if start or any(re.match(r"0\d", parts[-1]) for parts in numbers):

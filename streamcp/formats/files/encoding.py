@@ -36,28 +36,44 @@ def read_lines(chunks: Iterator[bytes], encoding: str | None, flaws: Flaws) -> I
     while len(start) < 4 and (chunk := next(chunks, b"")):
         start += chunk
     codec = encoding or _unicode_form(start)
+    number = 1
+    for text in _whole_lines(_decode(chain([start], chunks), codec)):
+        texts = text.split("\n")
+        if not text.isascii() and (undecoded := _UNDECODED.search(text)):
+            if encoding or codec != "utf-8":
+                bad_line = number + text.count("\n", 0, undecoded.start())
+                raise _wrong_encoding(codec, f"line {bad_line}")
+            texts = [_as_western(line, number + i, flaws) for i, line in enumerate(texts)]
+        yield Lines(number, texts)
+        number += len(texts)
+
+
+def _decode(chunks: Iterator[bytes], codec: str) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(codec)("surrogateescape")
     line_ends = io.IncrementalNewlineDecoder(None, translate=True)
-    number, unfinished = 1, ""
-    for chunk in chain([start], chunks, [b""]):
+    for chunk in chain(chunks, [b""]):
         try:
             text = line_ends.decode(decoder.decode(chunk, final=not chunk), final=not chunk)
         except UnicodeError:
-            raise _wrong_encoding(codec, f"near line {number}") from None
-        # NULs pad fixed-width fields, and a file joined from several has several marks.
-        text = unfinished + text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
-        texts = text.split("\n")
-        unfinished = texts.pop() if chunk else ""
-        if len(unfinished) > _LONGEST_LINE:
-            raise UserError(f"line {number} has no end within {_LONGEST_LINE >> 20} MB")
-        if texts and not text.isascii() and _UNDECODED.search(text):
-            if encoding or codec != "utf-8":
-                bad = next((i for i, line in enumerate(texts) if _UNDECODED.search(line)), 0)
-                raise _wrong_encoding(codec, f"line {number + bad}")
-            texts = [_as_western(line, number + i, flaws) for i, line in enumerate(texts)]
-        if texts:
-            yield Lines(number, texts)
-        number += len(texts)
+            raise _wrong_encoding(codec, "the file") from None
+        # NULs pad fixed-width fields, joined files have several marks, and DOS ends with Ctrl-Z.
+        yield text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+
+
+def _whole_lines(pieces: Iterator[str]) -> Iterator[str]:
+    """Runs of lines, each without its last line end."""
+    unfinished = io.StringIO()
+    for piece in pieces:
+        finished, line_end, rest = piece.rpartition("\n")
+        if line_end:
+            yield unfinished.getvalue() + finished
+            unfinished = io.StringIO()
+        unfinished.write(rest)
+        if unfinished.tell() > _LONGEST_LINE:
+            raise UserError(
+                f"a line is longer than {_LONGEST_LINE >> 20} MB; write a row to a line"
+            )
+    yield unfinished.getvalue()
 
 
 def _unicode_form(start: bytes) -> str:

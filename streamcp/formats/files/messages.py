@@ -1,12 +1,11 @@
 """JSON Lines, JSON arrays and line protocol, through the decoders that Kafka's messages take."""
 
-import json
 import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -15,6 +14,7 @@ from streamcp.errors import UserError
 from streamcp.formats import decoder_for
 from streamcp.formats.files.encoding import Lines
 from streamcp.formats.files.flaws import Flaws
+from streamcp.formats.files.framing import Messages, first_line, split_messages
 from streamcp.formats.files.options import NONE, FileOptions
 from streamcp.formats.guess import guess_format
 from streamcp.formats.options import FormatOptions, MessageLimits
@@ -24,40 +24,26 @@ from streamcp.text import quoted
 _log = logging.getLogger(__name__)
 
 _DEFAULT_NAME = "value"  # stands in for a record's key
-_NOT_A_MESSAGE = ("#", "//", "```")
-_JSON = re.compile(r"\{|\[\s*($|[{\[]|[-\d][^\]]*,)")
+_JSON = re.compile(r"\{\s*($|[\"}'])|\[\s*($|[{\[]|[-\d][^\]]*,)")
 _LINE_PROTOCOL = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s=,\\])+=([-+.\d]+\S*|"|[tfTF])')
-_BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
-_SENML_PACK = re.compile(r'\[\s*\{[^}]*"(bn|bt|v)"\s*:')
 _FOR_TABLES = ("header_line", "delimiter", "decimal", "date_order", "time_format", "timezone")
 # A file is trusted with more than a topic is: one line may hold a whole recording.
 _LIMITS = MessageLimits(max_message_bytes=2**27, max_readings_per_message=2**24)
 
 
-class _Messages(NamedTuple):
-    texts: list[bytes]
-    lines: Sequence[int]
-
-
-def first_line(block: Lines) -> str:
-    """The first that is neither blank nor a comment."""
-    texts = (text.strip() for text in block.texts)
-    return next((text for text in texts if text and not text.startswith(_NOT_A_MESSAGE)), "")
-
-
 def holds_messages(block: Lines) -> bool:
     text = first_line(block)
-    is_influx = _LINE_PROTOCOL.match(text) and guess_format([text.encode()])
-    return bool(_JSON.match(text) or is_influx)
+    is_influx = _LINE_PROTOCOL.match(text[:10_000]) and guess_format([text.encode()])
+    # The first line of a log that was rotated or cut may be a fragment.
+    objects = sum(line.startswith('{"') for line in block.texts[:10])
+    return bool(_JSON.match(text) or is_influx or objects > 5)
 
 
 def read_messages(
     blocks: Iterator[Lines], options: FileOptions, known: Sequence[FormatOptions], flaws: Flaws
 ) -> Iterator[Readings]:
     """`known` are the formats of the configured inputs, which are tried before guessing."""
-    start = next(blocks)
-    split = _split_documents if _spans_lines(start) else _split_lines
-    batches = (batch for batch in split(chain([start], blocks)) if batch.texts)
+    batches = split_messages(blocks)
     sample = next(batches, None)
     if sample is None:
         return
@@ -82,64 +68,8 @@ def _records(texts: list[bytes]) -> Records:
     return Records(keys, texts, np.arange(len(texts)), np.full(len(texts), NO_TIME))
 
 
-def _spans_lines(start: Lines) -> bool:
-    """Whether this is one JSON array, or indented JSON, rather than a message on each line."""
-    text = first_line(start)
-    is_the_only_line = not first_line(Lines(0, [t for t in start.texts if t.strip() != text]))
-    return text.endswith(("{", "[", ",")) or (text.startswith("[") and is_the_only_line)
-
-
-def _split_lines(blocks: Iterator[Lines]) -> Iterator[_Messages]:
-    for block in blocks:
-        texts = [text.strip() for text in block.texts]
-        kept = [i for i, text in enumerate(texts) if text and not text.startswith(_NOT_A_MESSAGE)]
-        yield _Messages([texts[i].encode() for i in kept], [block.first + i for i in kept])
-
-
-def _split_documents(blocks: Iterator[Lines]) -> Iterator[_Messages]:
-    """An array's items are messages of their own, but in SenML, where one leans on the last."""
-    scan = json.JSONDecoder().raw_decode
-    text, line, in_array = "", 1, False
-    for block in blocks:
-        kept = ("" if t.lstrip().startswith(_NOT_A_MESSAGE) else t for t in block.texts)
-        text += "\n".join(kept) + "\n"
-        batch, lines, at, counted = [], [], 0, 0
-        while (at := _skip_separators(text, at)) < len(text):
-            is_whole_object_in_sight = text.find("}", at) > 0 or text.find("]", at) > 0
-            if text[at] == "]" and in_array:
-                at, in_array = at + 1, False
-                continue
-            if text[at] == "[" and not in_array and not _SENML_PACK.match(text, at):
-                if not is_whole_object_in_sight:
-                    break
-                at, in_array = at + 1, True
-                continue
-            try:
-                end = scan(text, at)[1]
-            except (ValueError, RecursionError) as error:
-                if isinstance(error, json.JSONDecodeError) and not text[error.pos :].strip():
-                    break  # the rest is in the next block
-                place = line + text.count("\n", counted, getattr(error, "pos", at))
-                raise UserError(
-                    f"line {place} is not JSON: {getattr(error, 'msg', error)}"
-                ) from None
-            line, counted = line + text.count("\n", counted, at), at
-            batch.append(text[at:end].encode())
-            lines.append(line)
-            at = end
-        line, text = line + text.count("\n", counted, at), text[at:]
-        yield _Messages(batch, lines)
-    if text.strip() or in_array:
-        raise UserError(f"the JSON is cut short after line {line}")
-
-
-def _skip_separators(text: str, at: int) -> int:
-    separators = _BETWEEN_DOCUMENTS.match(text, at)
-    return separators.end() if separators else at
-
-
 def _choose_format(
-    sample: _Messages, options: FileOptions, known: Sequence[FormatOptions]
+    sample: Messages, options: FileOptions, known: Sequence[FormatOptions]
 ) -> FormatOptions:
     texts = sample.texts[:200]
     guess = guess_format(texts)

@@ -9,8 +9,9 @@ from streamcp.errors import UserError
 from streamcp.formats.files.delimited import read_delimited
 from streamcp.formats.files.encoding import Lines, read_lines
 from streamcp.formats.files.flaws import Flaws
+from streamcp.formats.files.framing import first_line
 from streamcp.formats.files.local_time import with_second_passes
-from streamcp.formats.files.messages import first_line, holds_messages, read_messages
+from streamcp.formats.files.messages import holds_messages, read_messages
 from streamcp.formats.files.options import FileOptions
 from streamcp.formats.files.order import in_time_order
 from streamcp.formats.files.recording import Recording

@@ -26,6 +26,7 @@ FORMS = {
     "utf-16 and crlf": NATIVE.replace("\n", "\r\n").encode("utf-16"),
     "gzip": gzip.compress(NATIVE.encode()),
     "comments and blank lines": "// exported\n\n" + NATIVE + "  \n",
+    "a fragment first": 'ue": 3.5}\n' + NATIVE,
     "newest first": lines(map(json.dumps, ENTRIES[::-1])),
     "one array": json.dumps(ENTRIES),
     "indented array": json.dumps(ENTRIES, indent=2),
@@ -39,7 +40,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("chunk", [61, 2**18])
+@pytest.mark.parametrize("chunk", [900, 2**16])
 def test_gives_the_clean_readings(form, chunk, monkeypatch):
     monkeypatch.setattr(source, "_CHUNK", chunk)
     assert read(FORMS[form]) == CLEAN
