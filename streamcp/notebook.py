@@ -113,7 +113,7 @@ def _horizontal_axis(ax: "Axes", data: object, length: int) -> NDArray[Any]:
 
 
 def _mark(ax: "Axes", x: NDArray[Any], change: Event) -> None:
-    """The range, a line at the place with the kind's shape on top, and the levels either side."""
+    """The range, a line at the place with the kind's shape on top, and a step's two levels."""
     colour, shape = _KINDS[change.kind]
     if change.status == "retracted":
         colour, shape = _RETRACTED, "x"
@@ -130,5 +130,5 @@ def _mark(ax: "Axes", x: NDArray[Any], change: Event) -> None:
         clip_on=False,
         label=f"{change.kind}, {change.status}",
     )
-    reached = change.detected_index if change.kind == "drift" else change.index
-    ax.plot(x[[change.index, reached]], [change.before, change.after], ".-", color=colour)
+    if change.kind == "step":
+        ax.plot(x[[change.index] * 2], [change.before, change.after], ".-", color=colour)

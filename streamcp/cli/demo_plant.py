@@ -57,17 +57,12 @@ class Demo:
         with self._server:
             self._introduce()
             began, taken = time.monotonic(), 0
-            while not self._stopped:
-                elapsed = time.monotonic() - began
-                due = HEAD_START + int(elapsed * RATE)
-                if due > taken:
-                    self._take(plant, taken, due)
-                    taken = due
+            while not self._stopped and taken <= HEAD_START + seconds * RATE:
+                time.sleep(max(0, began + (taken - HEAD_START) / RATE - time.monotonic()))
+                self._take(plant, taken)
+                taken += 1
                 self._health.beat()
                 self._health.set_ready()
-                if elapsed >= seconds:
-                    break
-                time.sleep(1 / RATE)
         counts = ", ".join(f"{self._statuses[status]} {status}" for status in _STATUS_STYLES)
         self._terminal.print(f"\nStopped after {taken * SENSORS:,} readings. Changes: {counts}.")
 
@@ -90,10 +85,11 @@ class Demo:
             Text.assemble("  Metrics  ", (f"{self._server.url}/metrics\n", "cyan"))
         )
 
-    def _take(self, plant: Simulation, first: int, stop: int) -> None:
-        keys, values = zip(*plant.messages(first, stop), strict=True)
-        offsets = np.arange(first * SENSORS, stop * SENSORS)
-        records = Records(keys, values, offsets, np.full(len(keys), int(time.time() * SECOND)))
+    def _take(self, plant: Simulation, index: int) -> None:
+        """Decode, detect and publish one reading of every sensor."""
+        keys, values = zip(*plant.messages(index, index + 1), strict=True)
+        times = plant.times(index, index + 1).repeat(SENSORS)
+        records = Records(keys, values, index * SENSORS + np.arange(SENSORS), times)
         readings = self._decoder.decode(records).readings
         with self._metrics.solve_duration.time():
             output = self._pipeline.feed(readings, records.times)
@@ -103,12 +99,12 @@ class Demo:
         self._console.record(output.events)
         for event in output.events:
             self._statuses[event.status] += 1
-            self._terminal.print(_line(event))
+            self._terminal.print(_line(event, int(times[0])))
 
 
-def _line(event: Event) -> Text:
+def _line(event: Event, now: int) -> Text:
     """Such as "10:15:02  detected   pump-1/flow   step down   118 -> 107.2 m³/h"."""
-    clock = (event.detected_time or "")[11:19]
+    clock = time.strftime("%H:%M:%S", time.gmtime(now // SECOND))
     move = f"{event.kind} {'up' if event.delta > 0 else 'down'}"
     levels = f"{event.before:.4g} -> {event.after:.4g} {event.labels['unit']}"
     return Text.assemble(

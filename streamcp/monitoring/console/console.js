@@ -1,6 +1,6 @@
 // Asks the worker for its state every second, and follows the address bar and the keyboard.
 import { byId } from "../pages/dom.js";
-import { clock, plural } from "../pages/format.js";
+import { clock } from "../pages/format.js";
 import { card, showDetail } from "./detail.js";
 import { moveFocus, showFeed, showStreams } from "./lists.js";
 
@@ -55,10 +55,10 @@ function showState(state, search) {
 
 function scope(partitions) {
   const topics = [...Map.groupBy(partitions, ([topic]) => topic)].map(
-    ([topic, own]) => `${topic} ${own.map(([, number]) => number).join(", ")}`,
+    ([topic, own]) => `${topic}[${own.map(([, number]) => number).join(", ")}]`,
   );
-  const which = topics.length ? ` (${topics.join("; ")})` : "";
-  return `Covers each stream's current window in this worker's ${plural(partitions.length, "partition")}${which}`;
+  const which = topics.join(", ") || "none yet";
+  return `Shows the current window of each stream in this worker's partitions: ${which}`;
 }
 
 function showOutage() {

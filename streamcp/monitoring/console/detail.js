@@ -30,18 +30,34 @@ function absence({ partitions, total }, chosen) {
   if (total) return notice("Choose a stream", "Its readings and changes appear here.");
   return notice(
     "Waiting for readings",
-    "If they are being sent, streamcp check shows how the worker reads them.",
+    "If they are being sent, ",
+    el("code", "streamcp check"),
+    " shows how the worker reads them.",
   );
+}
+
+/** The fit as a line that jumps at the first reading of each new level. */
+function corners(indices, fitted) {
+  const index = [];
+  const value = [];
+  fitted.forEach((level, at) => {
+    if (level === null) return;
+    const levels = value.length && value.at(-1) !== level ? [value.at(-1), level] : [level];
+    index.push(...levels.map(() => indices[at]));
+    value.push(...levels);
+  });
+  return { index, value };
 }
 
 function forCard({ name, labels, rule, rate, warming_up, level, noise, changes, ...window }) {
   const { index, time, value, fitted } = window;
-  const known = index.map((_, at) => at).filter((at) => fitted[at] !== null);
-  const fit = { index: known.map((at) => index[at]), value: known.map((at) => fitted[at]) };
-  const series = index.length ? new Series({ index, time, value, level: fit }) : null;
+  const series = index.length
+    ? new Series({ index, time, value, level: corners(index, fitted) })
+    : null;
   const measure = (number) => (warming_up ? "–" : withUnit(amount(number, noise), labels.unit));
   const span = series?.dated ? ` · ${duration(time.at(-1) - time[0])}` : "";
-  const warming = "Warming up. This stream can alert once it has enough readings to judge its noise.";
+  const warming =
+    "Warming up. This stream can alert once it has enough readings to judge its noise.";
   return {
     name,
     labels,

@@ -1,12 +1,13 @@
 // The list of streams and the feed of events.
 import { byId, el, icon, linkTo, notice, update } from "../pages/dom.js";
-import { amount, clock, count, stamp, withUnit } from "../pages/format.js";
+import { clock, count, reading, stamp, withUnit } from "../pages/format.js";
 import { glyph, kindName, levels, moreButton, statusTag } from "../pages/marks.js";
 
 export function showStreams({ rows, total, matching, most_rows }, { search, chosen, onmore }) {
-  byId("tally").textContent = search
+  const tally = search
     ? `${count(matching)} of ${count(total)}`
     : `${count(total)}, recently changed first`;
+  byId("tally").textContent = total ? tally : "";
   const items = rows.map((row) => streamItem(row, row.name === chosen));
   showList(byId("streams"), items, [
     !total && notice("No streams yet", "They appear as readings arrive."),
@@ -37,7 +38,7 @@ function showList(list, items, footer) {
 }
 
 function streamItem({ name, unit, latest, noise, warming_up, spark, change }, chosen) {
-  const value = warming_up ? "Warming up" : withUnit(amount(latest, noise * 3), unit);
+  const value = warming_up ? "Warming up" : withUnit(reading(latest, noise), unit);
   const link = el(
     "a.row",
     { href: linkTo(name), title: name, "aria-current": chosen ? "true" : null },
@@ -51,7 +52,9 @@ function streamItem({ name, unit, latest, noise, warming_up, spark, change }, ch
 function sparkline(values) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const height = (value) => (high > low ? (20 * (high - value)) / (high - low) : 10);
-  const points = values.map((value, at) => `${(56 * at) / values.length} ${height(value).toFixed(1)}`);
+  const points = values.map(
+    (value, at) => `${(56 * at) / values.length} ${height(value).toFixed(1)}`,
+  );
   return values.length > 1 && icon(`M${points.join("L")}`, "0 -1 56 22");
 }
 
@@ -63,9 +66,17 @@ function feedItem(change) {
     glyph(change),
     el(
       "span.text",
-      el("span.line", el("bdi.name", change.stream), time && el("small", { title: stamp(time) }, clock(time))),
+      el(
+        "span.line",
+        el("bdi.name", change.stream),
+        time && el("small", { title: stamp(time) }, clock(time)),
+      ),
       el("span.levels", levels(change)),
-      el("small.line", el("span", `${kindName(change)} · ${change.severity}`), statusTag(change.status)),
+      el(
+        "small.line",
+        el("span", `${kindName(change)} · ${change.severity}`),
+        statusTag(change.status),
+      ),
     ),
   );
   return el("li", { "data-key": change.id }, link);

@@ -14,9 +14,21 @@ export class StreamCard {
   #heading = el("div.heading");
   #facts = el("dl.facts");
   #note = el("div");
-  #figure = el("div.figure", el("div.bar", this.#facts, this.#chart.tools), this.#chart.element, legend());
+  #figure = el(
+    "div.figure",
+    el("div.bar", this.#facts, this.#chart.tools),
+    this.#chart.element,
+    legend(),
+  );
   #changes = el("div.listing");
-  element = el("article.card", { tabindex: -1 }, this.#heading, this.#note, this.#figure, this.#changes);
+  element = el(
+    "article.card",
+    { tabindex: -1 },
+    this.#heading,
+    this.#note,
+    this.#figure,
+    this.#changes,
+  );
 
   /**
    * `stream` has `name`, `labels`, `link`, `series` (null without readings), `changes`, `facts`
@@ -29,9 +41,15 @@ export class StreamCard {
     const chips = Object.entries(labels).map(([key, value]) =>
       el("li", el("bdi.key", key), el("bdi", value)),
     );
-    update(this.#heading, [el("h2", el("a", { href: link }, el("bdi", name))), el("ul.labels", chips)]);
+    update(this.#heading, [
+      el("h2", el("a", { href: link }, el("bdi", name))),
+      el("ul.labels", chips),
+    ]);
     update(this.#note, [note]);
-    update(this.#facts, facts.map(([title, text]) => el("div", el("dt", title), el("dd", text))));
+    update(
+      this.#facts,
+      facts.map(([title, text]) => el("div", el("dt", title), el("dd", text))),
+    );
     this.#figure.hidden = !series;
     if (series) this.#chart.show(stream, this.#picked);
     this.#listChanges();

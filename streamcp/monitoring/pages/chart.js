@@ -1,9 +1,10 @@
 // The zoomable plot of one stream. Each zoom picks its points afresh from all the readings.
 import { el, icon, update } from "./dom.js";
-import { MARGIN, figure } from "./figure.js";
+import { figure } from "./figure.js";
+import { count } from "./format.js";
 import { describe, glyph } from "./marks.js";
 
-const MOST_MARKS = 400;
+const FLAG_PIXELS = 24;
 const FEWEST_READINGS = 8;
 const PLOTLY_CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 
@@ -17,6 +18,7 @@ export class Chart {
   #onpick;
   #flags = el("div.flags");
   #plot = el("div.plot");
+  #crowding = el("small.crowding");
   #reset;
 
   constructor(onpick) {
@@ -45,6 +47,7 @@ export class Chart {
       { tabindex: 0, role: "group", "aria-label": label, onkeydown },
       this.#flags,
       this.#plot,
+      this.#crowding,
     );
     this.#plot.onpointerdown = () => (this.#dragging = true);
     for (const end of ["pointerup", "pointercancel"]) {
@@ -96,42 +99,52 @@ export class Chart {
       ({ index, detected_index: raised }) =>
         series.holds(raised) && series.place(raised) >= range[0] && series.place(index) <= range[1],
     );
-    const changes = strongest(inView, MOST_MARKS);
+    const flagged = this.#spacedOut(inView, (FLAG_PIXELS * (range[1] - range[0])) / (width - 80));
+    const changes = inView.length > width / FLAG_PIXELS ? flagged : inView;
+    const hint = `${count(changes.length)} of ${count(inView.length)} changes are marked. Zoom in for the rest.`;
+    this.#crowding.textContent = changes.length < inView.length ? hint : "";
     const style = getComputedStyle(this.element);
     const view = { series, changes, range, picked: this.#picked, width, height, style };
     const firstTime = !this.#plot.on;
-    Plotly.react(this.#plot, { ...figure(view), config: PLOTLY_CONFIG });
+    const { data, layout } = figure(view);
+    Plotly.react(this.#plot, data, layout, PLOTLY_CONFIG);
     if (firstTime) this.#listen();
-    this.#drawFlags(changes, range, width - MARGIN.l - MARGIN.r);
+    this.#drawFlags(flagged, range, layout);
     this.#reset.classList.toggle("active", Boolean(this.#zoom));
   }
 
-  /** A glyph above each change; where they would overlap, above the strongest. */
-  #drawFlags(changes, [left, right], width) {
-    const taken = [];
-    for (const change of strongest(changes, changes.length)) {
-      const x = (Math.max(this.#series.place(change.index) - left, 0) / (right - left)) * width;
-      if (taken.every((other) => Math.abs(other.x - x) > 16)) taken.push({ x, change });
+  /** The strongest changes that are at least `gap` apart, and the picked one. */
+  #spacedOut(changes, gap) {
+    const strength = (change) => (change.id === this.#picked ? Infinity : change.score);
+    const kept = new Map();
+    for (const change of changes.toSorted((a, b) => strength(b) - strength(a))) {
+      const x = this.#series.place(change.index);
+      if ([...kept.keys()].every((other) => Math.abs(other - x) >= gap)) kept.set(x, change);
     }
-    const flag = ({ x, change }) => {
+    return [...kept.values()];
+  }
+
+  #drawFlags(changes, [left, right], { width, margin }) {
+    const scale = (width - margin.l - margin.r) / (right - left);
+    const flag = (change) => {
       const onclick = () => this.#onpick(change);
-      const node = el("span", { "data-key": change.id, title: describe(change), onclick }, glyph(change));
-      node.style.left = `${MARGIN.l + x}px`;
+      const attributes = { "data-key": change.id, title: describe(change), onclick };
+      const node = el("span", attributes, glyph(change));
+      const x = Math.max(this.#series.place(change.index) - left, 0);
+      node.style.left = `${margin.l + x * scale}px`;
       return node;
     };
-    update(this.#flags, taken.map(flag));
+    update(this.#flags, changes.map(flag));
   }
 
   #listen() {
     const fromAxis = (x) => (this.#series.dated ? Date.parse(asRfc3339(x)) : x);
     this.#plot.on("plotly_doubleclick", () => this.zoomTo(null));
-    this.#plot.on("plotly_relayout", () => this.zoomTo(this.#plot.layout.xaxis.range.map(fromAxis)));
+    this.#plot.on("plotly_relayout", () =>
+      this.zoomTo(this.#plot.layout.xaxis.range.map(fromAxis)),
+    );
   }
 }
 
-const strongest = (changes, most) =>
-  changes.toSorted((a, b) => Math.abs(b.score) - Math.abs(a.score)).slice(0, most);
-
 /** Plotly leaves off the zone, and any part of a time that is zero. */
-const asRfc3339 = (time) =>
-  `${time.replace(" ", "T")}${"0000-01-01T00:00:00".slice(time.length)}Z`;
+const asRfc3339 = (time) => `${time.replace(" ", "T")}${"0000-01-01T00:00:00".slice(time.length)}Z`;

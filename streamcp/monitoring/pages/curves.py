@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamcp.events import Event
-from streamcp.readings import NO_TIME, SECOND, Floats, Ints
+from streamcp.readings import NO_TIME, Floats, Ints
 
 _MOST_DISORDER = 0.05
 _DRIFT_KNOTS = 24
@@ -21,7 +21,7 @@ def latest_events(events: Iterable[Event]) -> list[Event]:
 def time_axis(time: Ints) -> Ints | None:
     """Times that never fall, or None if reading numbers make the better axis.
 
-    A stray reading that is late or has no time is drawn beside the one that arrived before it.
+    A stray reading with no time, or an earlier one, is drawn beside the reading before it.
     """
     dated = time[time != NO_TIME]
     if not len(dated):
@@ -31,19 +31,6 @@ def time_axis(time: Ints) -> Ints | None:
     # The chart cannot place times finer than a millisecond.
     distinct = np.count_nonzero(np.diff(axis // 1000)) >= len(time) / 20
     return axis if orderly and distinct else None
-
-
-def rates(time: Ints, value: Floats) -> Floats:
-    """What `transform: rate` watches: a counter's increase per second, or per undated reading."""
-    known = np.flatnonzero(np.isfinite(value))
-    earlier, later = known[:-1], known[1:]
-    dated = (time[earlier] != NO_TIME) & (time[later] != NO_TIME)
-    elapsed = np.where(dated, (time[later] - time[earlier]) / SECOND, later - earlier)
-    increase = value[later] - value[earlier]
-    usable = (elapsed > 0) & (increase >= 0)
-    rate = np.full(len(value), np.nan)
-    rate[later[usable]] = increase[usable] / elapsed[usable]
-    return rate
 
 
 def fitted_level(
@@ -60,7 +47,7 @@ def fitted_level(
         edges = np.linspace(first, stop, pieces + 1).astype(int).tolist()
         medians = [float(np.median(value[begin:end])) for begin, end in pairwise(edges)]
         middles = [(begin + end) // 2 for begin, end in pairwise(edges)]
-        places += index[[first, *middles, stop - 1]].tolist()
+        places += index[[first, *middles, min(stop, len(index) - 1)]].tolist()
         levels += [levels[-1] if pieces > 1 and levels else medians[0], *medians, medians[-1]]
     return places, levels
 

@@ -1,80 +1,104 @@
 // What Plotly is asked to draw. It reads markup in its strings, so it is never given a user's text.
 import { visible } from "./series.js";
 
-export const MARGIN = { l: 56, r: 16, t: 6, b: 40 };
-
+const LARGEST = 1e303; // Plotly draws nothing on a wider axis
 const DASHES = { confirmed: "solid", detected: "5px,4px", retracted: "2px,3px" };
 
 /** Traces and layout for the part of `series` in `range`, with `changes` marked on it. */
-export function figure({ series, changes, range, picked, width, height, style }) {
+export function figure(view) {
+  const { series, changes, range, width, style } = view;
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
   const toAxis = (x) => (series.dated && x !== null ? new Date(x).toISOString() : x);
   const readings = visible(series.readings, range, width);
   const level = visible(series.level, range, width);
   const span = verticalRange([...readings.y, ...changes.flatMap((c) => [c.before, c.after])]);
-  const sparse = readings.x.length < width / 2;
+  const size = Math.max(...span.map(Math.abs));
+  // Small changes on a large offset need many digits, and room for them.
+  const digits = 2 + Math.ceil(Math.log10(size / (span[1] - span[0])));
+  const frame = { ...view, colour, span, size, digits, range: range.map(toAxis) };
+
   const groups = Map.groupBy(changes, (change) => `${change.kind} ${change.status}`);
-  const marks = [...groups.values()].map((alike) => markTraces(series, alike, span, colour, picked));
+  const marks = [...groups.values()].map((alike) => markTraces(alike, frame));
   const traces = [
     ...marks.flatMap((mark) => mark.under),
-    {
-      ...readings,
-      name: "readings",
-      mode: sparse ? "lines+markers" : "lines",
-      line: { color: colour(sparse ? "thread" : "readings"), width: 1, simplify: false },
-      marker: { color: colour("readings"), size: 3.5 },
-      hoverinfo: "all",
-      hovertemplate: `<b>%{y:.10~g}</b><br>%{x${series.dated ? "|%Y-%m-%d %H:%M:%S.%L" : ":,d"}}<extra></extra>`,
-    },
+    readingsTrace(readings, frame),
     { ...level, name: "level", line: { color: colour("accent"), width: 2 } },
     ...marks.flatMap((mark) => mark.over),
   ];
-  const axis = { gridcolor: colour("grid"), zeroline: false, ticklabelstandoff: 6 };
+  const plain = { mode: "lines", hoverinfo: "skip" };
   return {
-    data: traces.map((trace) => ({ mode: "lines", hoverinfo: "skip", ...trace, x: trace.x.map(toAxis) })),
-    layout: {
-      width,
-      height,
-      margin: MARGIN,
-      showlegend: false,
-      // A finger scrolls the page; the buttons zoom.
-      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-      hovermode: "x",
-      paper_bgcolor: "transparent",
-      plot_bgcolor: "transparent",
-      font: { family: style.fontFamily, size: 11, color: colour("muted") },
-      hoverlabel: {
-        bgcolor: colour("surface"),
-        bordercolor: colour("border"),
-        font: { family: style.fontFamily, size: 12, color: colour("text") },
-      },
-      xaxis: {
-        ...axis,
-        type: series.dated ? "date" : "linear",
-        tickformat: series.dated ? "" : ",~f",
-        range: range.map(toAxis),
-        nticks: Math.max(3, Math.round(width / 120)),
-        tickangle: 0,
-        showgrid: false,
-        showline: true,
-        ticks: "outside",
-        ticklabelstandoff: 0,
-        linecolor: colour("border"),
-        tickcolor: colour("border"),
-      },
-      yaxis: { ...axis, range: span, fixedrange: true, nticks: 7, exponentformat: "SI" },
-    },
+    data: traces.map((trace) => ({ ...plain, ...trace, x: trace.x.map(toAxis) })),
+    layout: layoutOf(frame),
   };
 }
 
 function verticalRange(values) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const drawable = (value) => Math.min(Math.max(value, -LARGEST), LARGEST);
+  const [low, high] = [Math.min(...values), Math.max(...values)].map(drawable);
   const room = (high - low) * 0.08 || Math.abs(high) * 0.01 || 1;
   return [low - room, high + room];
 }
 
+function readingsTrace(points, { series, width, colour, digits }) {
+  const sparse = points.x.length < width / 2;
+  const fraction = series.spacing < 900 ? ".%L" : "";
+  const place = series.dated ? `%{x|%Y-%m-%d %H:%M:%S${fraction}}` : "reading %{x:,d}";
+  return {
+    ...points,
+    name: "readings",
+    mode: sparse ? "lines+markers" : "lines",
+    line: { color: colour(sparse ? "thread" : "readings"), width: 1, simplify: false },
+    marker: { color: colour("readings"), size: points.x.length < width / 10 ? 5 : 3.5 },
+    hoverinfo: "all",
+    hovertemplate: `%{y:.${digits + 4}~g}<br>${place}<extra></extra>`,
+  };
+}
+
+function layoutOf({ series, range, span, size, digits, width, height, style, colour }) {
+  const hasPrefix = size > 1e-12 && size < 1e14;
+  return {
+    width,
+    height,
+    margin: { l: (hasPrefix ? 28 : 48) + 7 * Math.max(digits + 1, 4), r: 16, t: 6, b: 40 },
+    showlegend: false,
+    // A finger scrolls the page; the buttons zoom.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    hovermode: "x",
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { family: style.fontFamily, size: 11, color: colour("muted") },
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("border"),
+      font: { family: style.fontFamily, size: 12, color: colour("text") },
+    },
+    xaxis: {
+      range,
+      type: series.dated ? "date" : "linear",
+      tickformat: series.dated ? "" : ",~f",
+      nticks: Math.max(3, Math.round(width / 120)),
+      tickangle: 0,
+      ticks: "outside",
+      tickcolor: colour("border"),
+      showline: true,
+      linecolor: colour("border"),
+      showgrid: false,
+      zeroline: false,
+    },
+    yaxis: {
+      range: span,
+      fixedrange: true,
+      exponentformat: hasPrefix ? "SI" : "e",
+      nticks: 7,
+      ticklabelstandoff: 6,
+      gridcolor: colour("grid"),
+      zeroline: false,
+    },
+  };
+}
+
 /** The traces for changes of one kind and status, to go under and over the readings. */
-function markTraces(series, changes, [bottom, top], colour, picked) {
+function markTraces(changes, { series, span: [bottom, top], colour, picked }) {
   const { kind, status } = changes[0];
   const tone = status === "retracted" ? "muted" : kind;
   const ink = colour(tone);
@@ -85,19 +109,36 @@ function markTraces(series, changes, [bottom, top], colour, picked) {
       y: points.map(([, y]) => y),
     };
   };
-  const band = ({ index_range: [first, last] }) =>
-    [[first - 1, bottom], [first - 1, top], [last, top], [last, bottom]];
-  const stem = ({ index }) => [[index, bottom], [index, top]];
-  // A drift's `after` is the level that it had reached when it raised the alert.
-  const move = ({ index, detected_index, before, after }) =>
-    [[index, before], [kind === "drift" ? detected_index : index, after]];
+  const band = ({ index_range: [first, last] }) => [
+    [first - 1, bottom],
+    [first - 1, top],
+    [last, top],
+    [last, bottom],
+  ];
+  const stem = ({ index }) => [
+    [index, bottom],
+    [index, top],
+  ];
+  const arrival = (change) =>
+    kind === "step" ? change.index : (series.arrival(change) ?? change.detected_index);
+  const move = (change) => [
+    [change.index, change.before],
+    [arrival(change), change.after],
+  ];
   const placed = changes.filter((change) => series.holds(change.index));
   const line = (width) => ({ color: ink, width, dash: DASHES[status] });
   return {
     under: [
       { ...path(band), name: "range", mode: "none", fill: "toself", fillcolor: `${ink}22` },
       { ...path(stem, placed), name: "place", line: line(1) },
-      { ...path(stem, placed.filter(({ id }) => id === picked)), name: "picked", line: line(2.5) },
+      {
+        ...path(
+          stem,
+          placed.filter(({ id }) => id === picked),
+        ),
+        name: "picked",
+        line: line(2.5),
+      },
     ],
     over: [
       {

@@ -20,6 +20,10 @@ export function amount(value, scale = 0) {
   return text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "−");
 }
 
+/** As `amount`, but without zeros that a coarse sensor never sent. */
+export const reading = (value, scale) =>
+  amount(value, scale).replace(/\.0+$|(\.\d*[1-9])0+$/, "$1");
+
 export const signed = (value) => (value > 0 ? "+" : "") + amount(value, value);
 
 export const clock = (time) => time.slice(11, 19);
@@ -28,8 +32,16 @@ export const stamp = (time) => `${time.slice(0, 10)} ${clock(time)}`;
 
 export function duration(milliseconds) {
   const seconds = milliseconds / 1000;
-  const units = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
-  const [name, size] = units.find(([, size]) => seconds >= (size > 1 ? 2 * size : 1)) ?? ["ms", 0.001];
+  const units = [
+    ["d", 86400],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+  ];
+  const [name, size] = units.find(([, size]) => seconds >= (size > 1 ? 2 * size : 1)) ?? [
+    "ms",
+    0.001,
+  ];
   const number = seconds / size;
   return `${number < 10 ? Number(number.toFixed(1)) : Math.round(number)}\u00a0${name}`;
 }

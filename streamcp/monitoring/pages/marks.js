@@ -29,7 +29,8 @@ export function glyph(change) {
   );
 }
 
-export const statusTag = (status) => el(`span.status.${status}`, icon(STATUS_ICONS[status]), status);
+export const statusTag = (status) =>
+  el(`span.status.${status}`, icon(STATUS_ICONS[status]), status);
 
 export function levels({ before, after, delta, labels }) {
   return withUnit(`${amount(before, delta)} → ${amount(after, delta)}`, labels.unit);
@@ -51,7 +52,7 @@ export function legend() {
       "ul",
       entry(sample("step", "confirmed"), "Step"),
       entry(sample("drift", "confirmed"), "Drift"),
-      entry(sample("step", "detected"), "Not yet confirmed"),
+      entry(sample("step", "detected"), "Detected"),
       entry(sample("step", "retracted"), "Retracted"),
     ),
   );
@@ -67,9 +68,21 @@ function changeCells(change) {
   return [
     el("td", { "data-heading": "Status" }, statusTag(change.status), el("small", change.severity)),
     change.time ? cell("When (UTC)", stamp(change.time), reading) : cell("When", reading),
-    cell("Range", plural(last - first + 1, "reading"), first < last && `${count(first)}–${count(last)}`),
-    cell("Before → after", levels(change), `${signed(change.delta)}, score ${amount(change.score, 10)}`),
-    cell("Delay", plural(change.detected_index - change.index, "reading"), wait > 0 && duration(wait)),
+    cell(
+      "Range",
+      plural(last - first + 1, "reading"),
+      first < last && `${count(first)}–${count(last)}`,
+    ),
+    cell(
+      "Before → after",
+      levels(change),
+      `${signed(change.delta)}, score ${amount(change.score, 10)}`,
+    ),
+    cell(
+      "Delay",
+      plural(change.detected_index - change.index, "reading"),
+      wait > 0 && duration(wait),
+    ),
   ];
 }
 
@@ -92,12 +105,20 @@ export function changeTable(changes, { onpick, picked, plotted }) {
   };
   return el(
     "table.changes",
-    el("thead", el("tr", headings.map((heading) => el("th", { scope: "col" }, heading)))),
+    el(
+      "thead",
+      el(
+        "tr",
+        headings.map((heading) => el("th", { scope: "col" }, heading)),
+      ),
+    ),
     el("tbody", changes.map(row)),
   );
 }
 
 /** The button under a list that shows `shown` of `total` entries; nothing once it shows all. */
 export function moreButton(shown, total, onclick) {
-  return shown < total && el("button.more", { onclick }, `Show more (${count(total - shown)} left)`);
+  return (
+    shown < total && el("button.more", { onclick }, `Show more (${count(total - shown)} left)`)
+  );
 }

@@ -12,12 +12,12 @@ function bisect(sorted, target) {
 }
 
 export class Series {
-  /** `time` is in epoch milliseconds, or null. `level` has an `index` and a `value` of its own. */
+  /** `time` is in epoch milliseconds, or null. `level` holds the corners of the fitted line. */
   constructor({ index, time, value, level }) {
     this.dated = time !== null;
     this.index = index;
     this.readings = { x: this.dated ? time : index, y: value };
-    this.level = { x: level.index.map((at) => this.place(at)), y: level.value };
+    this.level = { index: level.index, x: level.index.map((at) => this.place(at)), y: level.value };
     this.extent = [this.readings.x[0], this.readings.x.at(-1)];
     if (index.length === 1) this.extent = [index[0] - 1, index[0] + 1];
     this.spacing = (this.extent[1] - this.extent[0]) / index.length;
@@ -30,6 +30,16 @@ export class Series {
 
   valueAt(index) {
     return this.readings.y[this.#position(index)];
+  }
+
+  /** The index at which the fitted level gets to a drift's `after`, if it does. */
+  arrival({ index, after, delta }) {
+    const { index: indices, y } = this.level;
+    let at = Math.max(bisect(indices, index + 1), 1);
+    while (at < y.length && (after - y[at]) * delta > 0) at++;
+    if (at >= y.length) return null;
+    const overshoot = Math.min(Math.abs((y[at] - after) / (y[at] - y[at - 1])) || 0, 1);
+    return indices[at] - overshoot * (indices[at] - indices[at - 1]);
   }
 
   holds(index) {
@@ -48,7 +58,7 @@ export function visible(curve, [left, right], columns) {
   const stop = Math.min(bisect(x, right) + 1, x.length);
   const width = stop - first > 2 * columns ? (right - left) / columns : 0;
   const kept = [];
-  for (let at = first; at < stop; ) {
+  for (let at = first; at < stop;) {
     let [low, high] = [at, at];
     for (const edge = x[at++] + width; width && at < stop && x[at] < edge; at++) {
       if (y[at] < y[low]) low = at;

@@ -16,12 +16,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
 from streamcp.errors import UserError
 from streamcp.events import Event
 from streamcp.monitoring import pages
 from streamcp.monitoring.pages import curves
-from streamcp.monitoring.report.recording import Recorded, Recording
+from streamcp.monitoring.report.recording import Recorded, Recording, seen_by
 from streamcp.readings import Labels, Readings
 from streamcp.text import printable
 
@@ -62,15 +63,15 @@ class Report:
         ]
         total = sum(len(stream.value) for stream, _ in watched)
         run = math.ceil(2 * total / MOST_POINTS) if total > MOST_POINTS else 1
-        distinct = list(dict.fromkeys(settings for _, settings in watched))
+        fleets = {settings: Fleet(settings) for settings in dict.fromkeys(s for _, s in watched)}
         data = {
             "version": version("streamcp"),
             "run": run,
             "defaults": Settings().model_dump(),
-            "settings": [settings.model_dump() for settings in distinct],
+            "settings": [settings.model_dump() for settings in fleets],
             "streams": [
-                _describe(stream, settings, changes[stream.name], run)
-                | {"settings": distinct.index(settings)}
+                _describe(stream, fleets[settings], changes[stream.name], run)
+                | {"settings": list(fleets).index(settings)}
                 for stream, settings in watched
             ],
         }
@@ -83,13 +84,9 @@ class Report:
         return UserError(f"cannot write the report to {self._path}: {cause}")
 
 
-def _describe(
-    stream: Recorded, settings: Settings, changes: list[Event], run: int
-) -> dict[str, Any]:
-    is_rate = settings.transform == "rate"
-    value = curves.rates(stream.time, stream.value) if is_rate else stream.value
-    index = np.flatnonzero(np.isfinite(value))
-    value, time = value[index], curves.time_axis(stream.time[index])
+def _describe(stream: Recorded, fleet: Fleet, changes: list[Event], run: int) -> dict[str, Any]:
+    seen = seen_by(fleet, stream)
+    index, time, value = seen.indices, curves.time_axis(seen.time), seen.value
     level = curves.fitted_level(index, value, changes)
     if run > 1 and len(index):
         keep = np.zeros(len(index), bool)
@@ -103,8 +100,9 @@ def _describe(
         "name": stream.name,
         "labels": changes[0].labels if changes else dict(stream.labels),
         "readings": len(stream.value),
-        "missing": int(np.count_nonzero(~np.isfinite(stream.value))),
-        "rate": is_rate,
+        "missing": seen.missing,
+        "dropped": seen.dropped,
+        "rate": fleet.settings.transform == "rate",
         "changes": changes,
         "level": {"index": level[0], "value": level[1]},
         "points": len(index),

@@ -41,6 +41,7 @@ async function fill(card, stream) {
   const facts = [
     [stream.rate ? "Readings, shown as a rate" : "Readings", count(stream.readings)],
     stream.missing && ["Missing", count(stream.missing)],
+    stream.dropped && ["Late or repeated", count(stream.dropped)],
     series?.dated && ["Span", duration(series.extent[1] - series.extent[0])],
     ["Changes", count(standing(stream).length)],
     data.settings.length > 1 && ["Settings", `Group ${stream.settings + 1}`],
@@ -71,7 +72,10 @@ function matching() {
 function showStreams() {
   const found = matching();
   const shown = found.filter((stream, at) => at < streamsShown || stream === linked);
-  const nothing = el("div.card", notice(streams.length ? "No match" : "No streams", "There is nothing to plot."));
+  const nothing = el(
+    "div.card",
+    notice(streams.length ? "No match" : "No streams", "There is nothing to plot."),
+  );
   byId("streams").replaceChildren(
     ...(found.length ? shown.map((stream) => cardOf(stream).card.element) : [nothing]),
   );
@@ -84,7 +88,9 @@ function showStreams() {
 
 function showChanges() {
   const when = (change) => (change.time ? Date.parse(change.time) : change.index);
-  const changes = matching().flatMap((stream) => stream.changes).sort((a, b) => when(a) - when(b));
+  const changes = matching()
+    .flatMap((stream) => stream.changes)
+    .sort((a, b) => when(a) - when(b));
   const onpick = ({ stream, id }) => {
     history.pushState(null, "", linkTo(stream, id));
     followAddress();

@@ -20,7 +20,7 @@ def worker():
 def test_shows_why_an_alert_fired_and_follows_new_ones(visit, worker):
     page = visit(worker.url)
     expect(page.locator("#streams .name")).to_have_text(["pump/flow", "calm"])
-    expect(page.locator("#scope")).to_contain_text("current window in this worker's 1 partition")
+    expect(page.locator("#scope")).to_contain_text("this worker's partitions: readings[0]")
     change = page.locator(".changes tbody tr")
     for text in ("Step up", "confirmed", "2025-12-17 19:35:50", "50 → 70 m³/h", "reading 150"):
         expect(change).to_contain_text(text)

@@ -99,6 +99,15 @@ def test_counters_are_drawn_as_rates_and_huge_files_are_thinned(visit, report, m
     assert drawn(page, "level")["y"][-1] == pytest.approx(200, abs=1)
 
 
+def test_marks_stay_on_their_readings_when_some_are_sent_twice(visit, report):
+    values = steps((5, 200), (25, 100))
+    page = visit(report(readings_of("flow", values[:80]), readings_of("flow", values)))
+    expect(page.locator(".facts")).to_contain_text("Late or repeated80")
+    readings = drawn(page)
+    assert readings["y"] == pytest.approx(values, abs=1e-4)
+    assert drawn(page, "place")["x"][0] == readings["x"][200]
+
+
 def test_a_report_of_nothing_says_so(visit, report):
     page = visit(report())
     expect(page.get_by_text("No streams")).to_be_visible()
