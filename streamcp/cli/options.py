@@ -17,6 +17,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "alerts_topic": {"metavar": "TOPIC", "help": "the topic of events"},
     "group": {"metavar": "GROUP", "help": "the consumer group that the workers share"},
     "port": {"metavar": "PORT", "type": int, "help": "the HTTP port for metrics and probes"},
+    "console": {
+        "action": "store_true",
+        "default": None,
+        "help": "serve the console, which shows readings",
+    },
 }
 
 

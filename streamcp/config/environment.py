@@ -22,6 +22,7 @@ SHORT_NAMES: dict[str, KeyPath] = {
     "alerts_topic": ("kafka", "alerts_topic"),
     "group": ("kafka", "group"),
     "port": ("http", "port"),
+    "console": ("http", "console"),
 }
 
 _READ_BY_THE_CLI = ("config", "log_level")

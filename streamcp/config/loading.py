@@ -68,7 +68,7 @@ class _Draft:
 
     def set(self, path: KeyPath, value: Any, origin: str) -> None:
         """Mappings are merged key by key. Anything else, a list included, is replaced."""
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, Mapping):
             for key, inner in value.items():
                 self.set((*path, key), inner, origin)
             return

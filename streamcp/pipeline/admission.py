@@ -9,8 +9,7 @@ from streamcp.text import quoted
 
 REASONS = ("bad_name", "bad_labels", "too_many_streams")
 
-_NO_LABELS: Labels = {}
-_shared = lru_cache(maxsize=4096)(str)  # not sys.intern, which in Python 3.12 never frees
+_shared_text = lru_cache(maxsize=4096)(str)  # not sys.intern, which in Python 3.12 never frees
 
 
 class Refusal(NamedTuple):
@@ -39,8 +38,13 @@ def no_room_for(name: str, limits: Limits) -> Refusal:
 
 
 def compact(labels: Labels) -> Labels:
-    """The same labels for long keeping, made of the strings that other streams already hold."""
-    return {_shared(key): _shared(value) for key, value in labels.items()} or _NO_LABELS
+    """The same labels for long keeping, shared in whole or in part with other streams'."""
+    return _shared_labels(tuple(labels.items()))
+
+
+@lru_cache(maxsize=1024)
+def _shared_labels(pairs: tuple[tuple[str, str], ...]) -> Labels:
+    return {_shared_text(key): _shared_text(value) for key, value in pairs}
 
 
 def _fault(text: str, limit: int, key: str) -> str | None:

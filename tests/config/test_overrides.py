@@ -25,11 +25,13 @@ def test_every_flag_has_a_variable(load):
         "alerts_topic": "out",
         "group": "007",
         "port": "81",
+        "console": "true",
     }
     config = load("", flags)
     assert config == load(**{name.upper(): value for name, value in flags.items()})
     assert config.kafka.bootstrap_servers == ("[::1]:9092", "b:2")
     assert (config.kafka.alerts_topic, config.kafka.group, config.http.port) == ("out", "007", 81)
+    assert config.http.console is True
     assert formats(config) == [("in", "native")]
 
 
