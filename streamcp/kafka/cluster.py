@@ -1,6 +1,7 @@
 """The first contact with a cluster, and its topics."""
 
 import logging
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple, Self
@@ -33,11 +34,9 @@ class Cluster:
             with _ConnectionErrors() as seen, suppress(errors.KafkaError):
                 self._admin = clients.admin(config, bootstrap_timeout_ms=timeout_ms)
                 return
-            if seen.cause:
+            if cause := _explain(seen.text, config):
                 break
-        cause = (
-            seen.cause or "no broker answers; start one, or name another with --bootstrap-servers"
-        )
+        cause = cause or "no broker answers; start one, or name another with --bootstrap-servers"
         raise UserError(f"cannot connect to Kafka at {self.address}: {cause}")
 
     def __enter__(self) -> Self:
@@ -129,7 +128,7 @@ class Cluster:
 class _ConnectionErrors(logging.Handler):
     """kafka-python reports any failure to connect as a timeout, and only logs the cause."""
 
-    cause: str | None = None
+    text = ""
 
     def __enter__(self) -> Self:
         logging.getLogger("kafka.net").addHandler(self)
@@ -139,24 +138,22 @@ class _ConnectionErrors(logging.Handler):
         logging.getLogger("kafka.net").removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
-        for argument in record.args or ():
-            if isinstance(argument, Exception):
-                self.cause = self.cause or _explain(argument)
+        self.text += record.getMessage()
 
 
-def _explain(error: Exception) -> str | None:
-    text = str(error)
-    if isinstance(error, errors.SaslAuthenticationFailedError):
+def _explain(logged: str, config: KafkaConfig) -> str | None:
+    if "SaslAuthenticationFailedError" in logged:
         return "authentication failed; check kafka.sasl.username and the password"
-    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+    if "UnsupportedSaslMechanismError" in logged or "IllegalSaslStateError" in logged:
         return "the listener does not offer this SASL mechanism; check kafka.sasl.mechanism"
-    if "CERTIFICATE_VERIFY_FAILED" in text:
-        reason = text.partition("certificate verify failed: ")[2].partition(" (_ssl")[0]
-        return f"its certificate is not trusted ({reason}); check kafka.tls.ca_file and the host"
-    if "ALERT" in text and "CERTIFICATE" in text:
+    if found := re.search(r"certificate verify failed: (.*?) \(_ssl", logged):
+        return f"its certificate is not trusted ({found[1]}); check kafka.tls.ca_file and the host"
+    if re.search(r"ALERT_\w*CERTIFICATE", logged):
         return "it wants a client certificate that it trusts; check kafka.tls.cert_file"
-    if "Handshake failed" in text:
-        return "the TLS handshake failed; check that this listener uses TLS"
-    if "disconnected" in text or "reset" in text or isinstance(error, errors.InvalidReceiveError):
-        return "it hung up; check that kafka.tls and kafka.sasl match this listener"
-    return None
+    if "Handshake failed" in logged:
+        return "the TLS handshake failed; check that kafka.tls suits this listener"
+    if not re.search("socket disconnected|reset by peer|InvalidReceiveError", logged):
+        return None
+    if config.sasl:  # the client can see the connection close before it sees the refusal
+        return "authentication failed; check the password, kafka.sasl and kafka.tls"
+    return "it hung up; this listener may need kafka.tls or kafka.sasl"

@@ -44,7 +44,7 @@ _OFFSET, _TIME, _KEY, _KEY_SIZE, _VALUE, _VALUE_SIZE, _HEADERS = range(7)
 def read_raw_batches(consumer: KafkaConsumer) -> None:
     """Make `poll` give `Records`, or say that this release of kafka-python does not allow it."""
     try:
-        _probe()
+        probe()
         consumer._fetcher.PartitionRecords = _reader_class()
     except Exception as error:
         log.warning("cannot read raw batches (%r); using plain poll(), which is slower", error)
@@ -52,7 +52,8 @@ def read_raw_batches(consumer: KafkaConsumer) -> None:
         consumer.config["max_poll_records"] = _CHUNKS_PER_POLL
 
 
-def _probe() -> None:
+def probe() -> None:
+    """Raise unless a known batch comes through the replaced reader as it should."""
     builder = MemoryRecordsBuilder(magic=2, compression_type=0, batch_size=1000)
     for value in (b"skipped", b"wanted"):
         builder.append(1, None, value)

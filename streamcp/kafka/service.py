@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from kafka.errors import KafkaError
 
@@ -12,6 +12,7 @@ from streamcp.config.policy import Policy
 from streamcp.detection.fleet import warm_up
 from streamcp.errors import UserError
 from streamcp.formats import decoder_for
+from streamcp.kafka import raw_batches
 from streamcp.kafka.cluster import Cluster
 from streamcp.kafka.failures import raise_if_fatal
 from streamcp.kafka.outbox import Delivery
@@ -51,7 +52,7 @@ def serve(load_config: Callable[[], Config]) -> None:
             server.url + ("/" if console else "/metrics"),
         )
         log.info("loading the detector; its first start compiles it, which can take a minute")
-        warm_up()
+        load_kernels()
         stack.enter_context(delivery)
 
         def carry_on() -> bool:
@@ -63,6 +64,13 @@ def serve(load_config: Callable[[], Config]) -> None:
         signals.catch_stop()
         worker.run(carry_on)
     log.info("stopped")
+
+
+def load_kernels() -> None:
+    """Compile all that a worker runs, or load it from the cache. Needs no network."""
+    warm_up()
+    with suppress(Exception):  # the worker's own probe reports this, and falls back
+        raw_batches.probe()
 
 
 def _reload(load_config: Callable[[], Config], running: Config, worker: Worker) -> bool:

@@ -111,7 +111,7 @@ def test_the_stream_limit_is_for_the_whole_worker_and_survives_a_crash(scene):
 
 def test_a_pattern_finds_new_topics_and_partitions_but_not_the_workers_own(scene):
     later = f"{scene.group}.later"
-    scene.configure(inputs=[{"pattern": rf"{scene.group}\..*"}])
+    scene.configure(inputs=[{"pattern": f"{scene.group}.*"}])
     worker = scene.start().await_ready()
     scene.cluster.ensure(later, 1)
     scene.cluster.grow(scene.topic, 6)

@@ -18,6 +18,7 @@ import time
 import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 POM = Path(__file__).with_name("broker-pom.xml")
 INSTALL = "`sudo apt-get install default-jre-headless maven` or `brew install openjdk maven`"
@@ -179,6 +180,16 @@ class Broker:
     def __exit__(self, *_):
         self.stop(kill=True)
         shutil.rmtree(self._folder)
+
+
+@contextmanager
+def any_broker():
+    """The one that TEST_KAFKA=host:port names, or else a new one. Use only its `bootstrap`."""
+    if address := os.environ.get("TEST_KAFKA"):
+        yield SimpleNamespace(bootstrap=address)
+    else:
+        with Broker() as broker:
+            yield broker
 
 
 def main():

@@ -1,8 +1,5 @@
 """Imported once by the fork server, so that each worker starts with its kernels loaded."""
 
-import streamcp.kafka.service  # noqa: F401
-from streamcp.detection.fleet import warm_up
-from streamcp.kafka import raw_batches
+from streamcp.kafka.service import load_kernels
 
-warm_up()
-raw_batches._probe()
+load_kernels()

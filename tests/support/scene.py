@@ -13,6 +13,7 @@ from contextlib import ExitStack, closing
 
 import yaml
 from kafka import TopicPartition
+from kafka.errors import RetriableError
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamcp.config.kafka import KafkaConfig
@@ -116,7 +117,7 @@ class Scene:
 
     def __init__(self, bootstrap, folder, partitions=4, options=QUICK_FAILOVER):
         self.group = f"test-{uuid.uuid4().hex[:8]}"
-        self.topic, self.alerts = f"{self.group}.in", f"{self.group}.alerts"
+        self.topic, self.alerts = f"{self.group}-in", f"{self.group}-alerts"
         self.kafka = KafkaConfig(bootstrap_servers=bootstrap, group=self.group)
         self.dead_letters = self.kafka.dead_letters
         self.state = self.kafka.state_topic(self.topic)
@@ -178,7 +179,10 @@ class Scene:
         return {key: self.cluster.offsets(key).stop for key in keys}
 
     def committed(self):
-        found = self.admin.list_group_offsets(self.group)[self.group]
+        try:
+            found = self.admin.list_group_offsets(self.group)[self.group]
+        except RetriableError:  # a broker that has just started
+            return {}
         return {key: mark.offset for key, mark in found.items()}
 
     def catch_up(self, *topics):
