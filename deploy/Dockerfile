@@ -12,7 +12,8 @@ COPY streamcp streamcp
 RUN python -m venv /opt/streamcp && pip install --no-cache-dir ".[avro]"
 # Away from the source, so that the installed copy is the one that gets compiled.
 WORKDIR /
-RUN NUMBA_CACHE_DIR=/opt/kernels python -c "from streamcp.detection.fleet import warm_up; warm_up()" \
+RUN NUMBA_CACHE_DIR=/opt/kernels \
+    python -c "from streamcp.kafka.service import load_kernels; load_kernels()" \
     && chmod -R a+rX /opt/kernels
 
 FROM base

@@ -1,8 +1,8 @@
 """One alert per change, through Alertmanager's API v2.
 
-Only a change's first event starts an alert. The second may come after the hold has run out, from
-another worker, or with other labels after a reload, and posting it as it is would page again. So
-it changes the alert that Alertmanager says it holds, which needs no state on our side.
+Only a change's first event starts an alert. The second may come after the hold has run out, when
+posting it as it is would page again. So it changes the alert that Alertmanager says it holds, which
+needs no state on our side that a restart or a rebalance could lose.
 """
 
 import json
