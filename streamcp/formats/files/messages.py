@@ -77,9 +77,7 @@ def _choose_format(
     for source in known:
         # Paths say more than a guess can; any other format must be the one that fits.
         is_candidate = source.format == name or (source.format == "json" and not options.format)
-        if is_candidate and 2 * len(decoder_for(source).decode(_records(texts)).rejects) < len(
-            texts
-        ):
+        if is_candidate and _reads_most(source, texts):
             return _with_flags(source.model_dump(include={"format", "time_unit", "paths"}), options)
     if guess is None and not options.format:
         raise UserError(
@@ -91,6 +89,11 @@ def _choose_format(
     if chosen.paths:
         _log.info("reading JSON with paths %s", chosen.paths.model_dump_json(exclude_defaults=True))
     return chosen
+
+
+def _reads_most(source: FormatOptions, texts: list[bytes]) -> bool:
+    rejects = decoder_for(source, _LIMITS).decode(_records(texts)).rejects
+    return 2 * len(rejects) < len(texts)
 
 
 def _with_flags(fields: dict[str, Any], options: FileOptions) -> FormatOptions:
@@ -105,9 +108,9 @@ def _with_flags(fields: dict[str, Any], options: FileOptions) -> FormatOptions:
         paths["stream"] = [path for path in options.stream_column if path != NONE]
     if paths:
         paths["values"] = [p for p in paths["values"] if p not in (paths["time"], *paths["stream"])]
+    if options.time_unit:
+        fields["time_unit"] = options.time_unit
     try:
-        return FormatOptions(
-            **fields | ({"time_unit": options.time_unit} if options.time_unit else {})
-        )
+        return FormatOptions(**fields)
     except ValidationError as error:
         raise UserError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None

@@ -142,6 +142,8 @@ class NumberReader:
         unsure = [
             cell for cell, s in spellings.items() if not s.mark and _EITHER_WAY.fullmatch(s.digits)
         ]
+        if 20 * len(proofs) < len(unsure):  # one slip of the hand proves nothing
+            proofs = []
         if proofs:
             self._mark = max(".,", key=proofs.count)
             if not unsure or proofs.count(self._mark) >= 0.9 * len(proofs):

@@ -42,7 +42,9 @@ def find_streams(free: list[Column], time: list[Column], asked: list[Column]) ->
 def _is_one(column: Column, times: _Times, readings: list[Column]) -> bool:
     """A column called `sensor` may hold its readings, and one called `id` a row's number."""
     has_shared_times = len(set(times)) < len(times)
-    is_reused = column.is_reused or has_shared_times
+    # In a large fleet, the first rows may not come round to any stream twice.
+    is_surely_named = column.key == "stream" or (column.key.endswith("id") and column.key != "id")
+    is_reused = column.is_reused or has_shared_times or is_surely_named
     if column.kind is not Kind.NUMBER:
         return is_reused or column.key not in ("id", "key")
     is_beside_values = any(other.key in roles.VALUE for other in readings)

@@ -40,18 +40,16 @@ def read_table(
     if not (is_live or options.stream_column):
         sample, batches = widen_sample(names, sample, batches)
     layout = find_layout(names, sample, options)
-    batches = filter(
-        lambda rows: rows.cells, map(RowCleaner(names, layout, delimiter, flaws).clean, batches)
-    )
+    cleaner = RowCleaner(names, layout, delimiter, flaws)
+    batches = (rows for rows in map(cleaner.clean, batches) if rows.cells)
     times = TimeReader(layout.time, options, delimiter) if layout.time else None
     if times:
         if is_live and not times.knows_the_order_after(sample):
             _log.warning("waiting for a date that tells day from month; --date-order avoids this")
         batches = look_ahead(batches, times.knows_the_order_after)
         times.settle_the_order()
-    readings: Iterator[Readings] = map(
-        _Table(layout, times, NumberReader(options.decimal, delimiter), flaws).read, batches
-    )
+    table = _Table(layout, times, NumberReader(options.decimal, delimiter), flaws)
+    readings: Iterator[Readings] = map(table.read, batches)
     if layout.counter and layout.counter.direction < 0 and not (times or options.keep_order):
         _log.info("%s counts down, so rows are read from the last", quoted(layout.counter.title))
         readings = Recording(readings).backwards()
@@ -128,11 +126,12 @@ class _Table:
         self, numbers: Numbers, names: list[str], stream: Ints, place_of: Callable[[int], str]
     ) -> list[int]:
         """Cells like 1.2k among plain numbers. A stream that changes its unit is refused."""
-        if not numbers.units:
-            return []
+        present = np.flatnonzero(~np.isnan(numbers.values))
         entries = stream.tolist()
-        present = np.flatnonzero(~np.isnan(numbers.values)).tolist()
-        uses = Counter((entries[i], numbers.units.get(i, "")) for i in present)
+        if numbers.units:
+            uses = Counter((entries[i], numbers.units.get(i, "")) for i in present.tolist())
+        else:
+            uses = Counter((entry, "") for entry in np.unique(stream[present]).tolist())
         for (entry, unit), _ in uses.most_common():
             self._units.setdefault(names[entry], unit)
         strays = []

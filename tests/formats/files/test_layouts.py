@@ -31,6 +31,12 @@ def test_long_with_numbers_for_names(header):
     assert found == {"7": CLEAN["temp"], "12": CLEAN["flow"]}
 
 
+def test_long_with_more_streams_than_the_first_rows_show():
+    rows = (f"{iso(i)},{i % 3000},{i}.5" for i in range(3001))
+    found = values(lines(["time,sensor_id,temp", *rows]))
+    assert (len(found), found["0"]) == (3000, [0.5, 3000.5])
+
+
 def test_long_without_times():
     rows = (f"{name},{value(i)}" for i in range(N) for name, value in SENSORS.items())
     assert read(lines(["what,value", *rows])) == UNTIMED

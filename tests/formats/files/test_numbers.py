@@ -68,6 +68,11 @@ def test_an_assumed_mark_that_proves_wrong_far_down_stops_the_file():
         values(table(["1.234", "1.250"] * 1500 + ["1.234,5"], ";"))
 
 
+def test_one_stray_comma_does_not_make_thousands_of_the_rest():
+    with pytest.raises(UserError, match=r"'71,5' has a decimal comma.*--decimal"):
+        values(table([f"71.{i}" for i in range(100, 200)] + ["71,5"]))
+
+
 def test_the_first_fraction_may_come_far_down():
     assert values(table(["3", "4"] * 1500 + ["2,5", "1,250"], ";"))["x"][-2:] == [2.5, 1.25]
 
