@@ -69,6 +69,8 @@ class Source:
 def open_source(path: str) -> Iterator[Source]:
     """`-` is standard input."""
     if path == "-":
+        if sys.stdin is None:
+            raise UserError("standard input is closed; name a file, or pipe one in")
         yield Source(cast(io.BufferedReader, sys.stdin.buffer))
         return
     try:
