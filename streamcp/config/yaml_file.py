@@ -57,9 +57,9 @@ def read_text(path: Path) -> str:
         encoding = "utf-16"
     try:
         return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}:{line}: this is not UTF-8 text; save the file as UTF-8") from None
+    except UnicodeDecodeError:
+        # Some legacy code page. That does no harm in comments; elsewhere `Document` refuses it.
+        return content.removeprefix(codecs.BOM_UTF8).decode("ascii", "replace")
 
 
 def scalar(text: str, path: KeyPath) -> Any:
@@ -129,11 +129,14 @@ class Document:
             message = f"variables are not expanded in the file; set {variable} instead"
             raise self._error(line, f"{spell(path)}: {message}")
         is_quoted = isinstance(node, yaml.ScalarNode) and node.style
-        return self._text(node) if is_quoted else scalar(node.value, path)
+        return self._text(node) if is_quoted else scalar(self._text(node), path)
 
     def _text(self, node: yaml.Node) -> str:
-        """Join the pairs of escapes in which JSON spells rare characters."""
-        try:
+        if "\N{REPLACEMENT CHARACTER}" in node.value:
+            raise self._error(
+                node.start_mark.line, "this is not UTF-8 text; save the file as UTF-8"
+            )
+        try:  # JSON spells a rare character as a pair of escapes
             return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16")
         except UnicodeDecodeError:
             raise self._error(node.start_mark.line, "an escape is half of a character") from None

@@ -31,6 +31,10 @@ def test_a_legacy_code_page_is_not_guessed(refusal):
     assert refusal(SAMPLE.encode("cp1252")).startswith("c.yaml:2: this is not UTF-8")
 
 
+def test_a_legacy_code_page_may_stay_in_comments(load):
+    assert load("defaults: {min_change: 2} # °C\n".encode("cp1252")).defaults.min_change == 2
+
+
 def test_the_key_decides_what_a_value_means(load):
     config = load(
         "defaults: {false_alarm_interval: 1e7, window: 0100}\n"
