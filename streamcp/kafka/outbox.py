@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from itertools import islice, takewhile
 from typing import Any, NamedTuple, Self
 
-from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
+from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition, errors
 
 from streamcp.config import Config
 from streamcp.delivery.cloudevents import parse_event
@@ -81,6 +81,8 @@ class _Item(NamedTuple):
 
 
 class _Outbox(threading.Thread):
+    _producer: KafkaProducer  # for parking; made anew with each connection
+
     def __init__(
         self,
         courier: Courier,
