@@ -73,9 +73,7 @@ def main():
             waits += viewing.result() if viewing else []
 
     print(f"{streams:,} streams")
-    print(
-        f"{'viewer':<26}{'detection rate':>15}{'console CPU':>13}{'median answer':>15}{'slowest':>9}"
-    )
+    print(f"{'viewer':<26} detection rate  console CPU  median answer  slowest")
     alone = statistics.mean(results["nobody"][0])
     for name, (rates, shares, waits) in results.items():
         line = f"{name:<26}{statistics.mean(rates) / alone:>14.2f}×{statistics.mean(shares):>13.1%}"

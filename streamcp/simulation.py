@@ -153,7 +153,8 @@ class Simulation:
 
 def _measure(sensor: _Sensor, index: Ints, keys: NDArray[np.uint64], onsets: Ints) -> Floats:
     age = index - onsets
-    share = np.interp(age % EPISODE, *zip(*sensor.story, strict=True)) * (age >= 0)
+    ages, shares = zip(*sensor.story, strict=True)
+    share = np.interp(age % EPISODE, ages, shares) * (age >= 0)
     bits = _mix(keys + _mix(index.view(np.uint64)))
     radius, angle = ((bits >> 32) + 0.5) / 2**32, (bits & 0xFFFFFFFF) / 2**32
     noise = np.sqrt(-2 * np.log(radius)) * np.cos(2 * np.pi * angle)  # Box-Muller
@@ -168,6 +169,6 @@ def _measure(sensor: _Sensor, index: Ints, keys: NDArray[np.uint64], onsets: Int
 def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Scramble counters into random bits, with the SplitMix64 function."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> 31)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))

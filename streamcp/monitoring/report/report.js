@@ -12,6 +12,8 @@ const CHANGES_AT_A_TIME = 200;
 const data = JSON.parse(byId("data").textContent);
 const standing = (stream) => stream.changes.filter(({ status }) => status !== "retracted");
 const streams = data.streams.toSorted((a, b) => !standing(a).length - !standing(b).length);
+const when = (change) => (change.time ? Date.parse(change.time) : change.index);
+const allChanges = streams.flatMap(({ changes }) => changes).sort((a, b) => when(a) - when(b));
 const cards = new Map();
 let streamsShown = STREAMS_AT_A_TIME;
 let changesShown = CHANGES_AT_FIRST;
@@ -87,10 +89,8 @@ function showStreams() {
 }
 
 function showChanges() {
-  const when = (change) => (change.time ? Date.parse(change.time) : change.index);
-  const changes = matching()
-    .flatMap((stream) => stream.changes)
-    .sort((a, b) => when(a) - when(b));
+  const names = new Set(matching().map(({ name }) => name));
+  const changes = allChanges.filter(({ stream }) => names.has(stream));
   const onpick = ({ stream, id }) => {
     history.pushState(null, "", linkTo(stream, id));
     followAddress();
