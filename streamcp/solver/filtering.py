@@ -146,12 +146,11 @@ def _require_convexity(sigma: float, strength: float, mu: float, n: int) -> None
 def _restore(x: Floats, origin: float, unit: float, rounding: float) -> Indices:
     """Put x back in the units of the readings. Returns its jumps, less those from rounding."""
     cuts, count = np.empty(len(x), np.int64), 0
-    level = x[0]
-    x[0] = origin + unit * level
-    for k in range(1, len(x)):
-        previous = level
-        level = x[k]
-        x[k] = origin + unit * level if abs(level - previous) > rounding else x[k - 1]
-        cuts[count] = k
-        count += x[k] != x[k - 1]
+    level, restored = x[0], origin + unit * x[0]
+    for k in range(len(x)):
+        if abs(x[k] - level) > rounding and origin + unit * x[k] != restored:
+            level, restored = x[k], origin + unit * x[k]
+            cuts[count] = k
+            count += 1
+        x[k] = restored
     return cuts[:count].copy()

@@ -12,7 +12,7 @@ _ROUNDING = 2 * np.finfo(np.float64).eps
 _BLOCK = 32
 _MAX_BLOCKS = 4096
 _JUMP_IN_MEDIAN_STEPS = 5.0  # 3.4 standard deviations of a Gaussian step
-_SPIKE_IN_NOISE_UNITS = 4.0
+_SPIKE_IN_NOISE_UNITS = 5.0  # any lower, and ordinary readings beside a jump get replaced
 
 
 def step_sizes(y: Floats) -> Floats:

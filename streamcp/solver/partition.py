@@ -29,8 +29,8 @@ def moments(y: Floats, edges: Indices) -> tuple[Floats, Floats, Floats]:
 def best_subset(edges: Indices, means: Floats, prices: Floats) -> Indices:
     """The edges that minimise the squared error plus the price of each cut that is kept.
 
-    This is optimal partitioning with the pruning of Killick, Fearnhead and Eckley (PELT). Pruning
-    alone is quadratic where nothing changes, so a full beam also drops its costliest start.
+    This is optimal partitioning with PELT's pruning. That alone is quadratic where nothing
+    changes, so a full beam also drops its costliest start.
     """
     previous = np.empty(len(edges), np.int64)
     starts, levels, costs = np.empty(_BEAM, np.int64), np.empty(_BEAM), np.empty(_BEAM)

@@ -5,12 +5,15 @@ readings. After reading k the tube's half-width is strength * weights[k], and it
 ends. The path bends up only at the ceiling and down only at the floor; its slopes are the levels.
 """
 
+from numba import int64
+
 from streamcp.compiled import kernel
 from streamcp.solver.series import Floats
 
 WORK_PER_READING = 4
 
-# The scan may look at this many readings for each one that it settles, after a head start.
+# The scan may look at this many readings for each that it settles, after a head start of this many
+# passes over the series.
 _SCAN_BUDGET = 12
 _HEAD_START = 2
 
@@ -35,7 +38,8 @@ def scan(y: Floats, weights: Floats, strength: float, x: Floats) -> tuple[int, f
     over budget. Returns the first unsettled reading and the path's height in the tube there.
     """
     n = len(y)
-    start, height, looked_at = 0, 0.0, 0
+    start: int = int64(0)  # for a bare 0, numba would compile the callees twice
+    height, looked_at = 0.0, 0
     while start < n and looked_at <= _SCAN_BUDGET * start + _HEAD_START * n:
         level, stop, height, reach = _next_level(y, weights, strength, start, height)
         _fill(x, start, stop, level)
@@ -88,7 +92,7 @@ def follow_hulls(
     n = len(y)
     centre = y[start]
     upper, lower = work[: 2 * n], work[2 * n :]
-    upper_head = upper_tail = lower_head = lower_tail = 0
+    upper_head = upper_tail = lower_head = lower_tail = int64(0)
     ceiling = floor = height
     for k in range(start, n):
         width = strength * weights[k] if k < n - 1 else 0.0
