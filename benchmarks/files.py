@@ -80,11 +80,11 @@ def main() -> None:
             for readings in (1000, short, 10 * short):
                 with path.open("w") as file:
                     file.writelines(line + "\n" for line in lines_of(layout, readings))
-                if readings == 1000:
-                    measure(DETECT, path)  # may have to compile
-                ours.append(measure(DETECT, path))
+                # Short runs suffer most from noise, and the very first may have to compile.
+                runs = range(3 if readings <= short else 1)
+                ours.append(min(measure(DETECT, path) for _ in runs))
                 if layout in LAYOUTS[:2] and readings != short:
-                    theirs.append(measure(PANDAS, path)[0])
+                    theirs.append(min(measure(PANDAS, path)[0] for _ in runs))
             (start, _), (once, small), (tenfold, large) = ours
             cost = tenfold - start
             peer = f"{cost / (theirs[1] - theirs[0]):.1f}" if theirs else "-"
