@@ -2,6 +2,7 @@
 
 import argparse
 import mmap
+import multiprocessing
 import time
 from pathlib import Path
 
@@ -93,9 +94,17 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a short run")
     quick = parser.parse_args().quick
     warm_up()
-    size(10_000 if quick else 100_000)  # first, before there is freed memory to reuse
-    cost(10_000, 100 if quick else 600)
-    churn(300 if quick else 3000)
+    for measure, *arguments in [
+        (cost, 10_000, 100 if quick else 600),
+        (size, 10_000 if quick else 100_000),
+        (churn, 300 if quick else 3000),
+    ]:
+        # A process each, or memory freed by one would hide the growth of the next.
+        process = multiprocessing.get_context("fork").Process(target=measure, args=arguments)
+        process.start()
+        process.join()
+        if process.exitcode:
+            raise SystemExit(process.exitcode)
 
 
 if __name__ == "__main__":
