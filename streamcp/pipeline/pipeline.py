@@ -4,7 +4,7 @@ import json
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any, Self
@@ -21,7 +21,8 @@ from streamcp.pipeline.snapshot import PARTITION_KEY, PartitionRecord, SnapshotE
 from streamcp.pipeline.streams import OVERVIEW_ROW, UNKNOWN, Inspection, Overview, Streams
 from streamcp.readings import NO_TIME, Ints, Labels, Readings, Reject
 
-_STREAMS_PER_LOCK = 2048  # how much a reader may look at while detection waits
+# Detection waits about 10 ms for this many. The reader then waits a whole batch for its next turn.
+_STREAMS_PER_LOCK = 16_384
 _IGNORED_REMEMBERED = 50_000
 
 
@@ -44,7 +45,7 @@ class Pipeline:
     Events and rejects depend on the readings and the policy alone: not on how the readings are
     cut into batches, nor on where a snapshot is taken and restored.
 
-    One thread drives it. Any thread may use `len`, `in`, `overview` and `inspect`.
+    One thread drives it. Any thread may use `len`, `in`, `names`, `overview` and `inspect_all`.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -178,9 +179,12 @@ class Pipeline:
             raise SnapshotError("the snapshot is incomplete: a stream's last record is missing")
         return self, json.loads(partition.bookmark)
 
+    def names(self) -> list[str]:
+        return list(self._streams.slot_of)
+
     def overview(self, names: Sequence[str] | None = None) -> Overview:
         """The state of those named streams that exist, or of all of them."""
-        names = list(self._streams.slot_of) if names is None else names
+        names = self.names() if names is None else names
         found: list[str] = []
         tables = [np.empty(0, OVERVIEW_ROW)]
         for start in range(0, len(names), _STREAMS_PER_LOCK):
@@ -193,12 +197,18 @@ class Pipeline:
         table = np.concatenate(tables)
         return Overview(names=found, **{key: table[key] for key in OVERVIEW_ROW.names or ()})
 
-    def inspect(self, name: str) -> Inspection | None:
+    def inspect_all(self, names: Iterable[str]) -> dict[str, Inspection]:
+        """Those of a few named streams that exist. Detection waits until all are copied."""
+        streams, found = self._streams, {}
         with self._lock:
-            if (slot := self._streams.slot_of.get(name)) is None:
-                return None
-            rule, settings, labels, _ = self.policy.decide(name, self._streams.own_labels[slot])
-            return Inspection(labels, rule, settings, self._streams.view(name))
+            for name in filter(self.__contains__, names):
+                own = streams.own_labels[streams.slot_of[name]]
+                rule, settings, labels, _ = self.policy.decide(name, own)
+                found[name] = Inspection(labels, rule, settings, streams.view(name))
+        return found
+
+    def inspect(self, name: str) -> Inspection | None:
+        return self.inspect_all([name]).get(name)
 
     def _take(
         self, readings: Readings, arrivals: Ints, elsewhere: int | None, output: Output

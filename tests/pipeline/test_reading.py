@@ -20,12 +20,14 @@ def test_an_overview_spans_fleets_and_skips_unknown_names():
     assert (overview.record_time // SECOND - START).tolist() == [199, 149]
     assert output.alert_record_times == [(START + output.events[0].detected_index) * SECOND]
 
-    _, rule, settings, view = pipeline.inspect("b")
+    assert pipeline.names() == ["a", "b"]
+    ((_, rule, settings, view),) = pipeline.inspect_all(["absent", "b"]).values()
     assert (rule, settings.window, len(view.value)) == ("short", 64, 64)
-    assert pipeline.inspect("absent") is None
 
 
-def test_a_reader_never_sees_one_streams_values_under_anothers_name():
+def test_a_reader_never_sees_one_streams_values_under_anothers_name(monkeypatch):
+    monkeypatch.setattr("streamcp.pipeline.pipeline._STREAMS_PER_LOCK", 64)
+
     def settings(window):
         return policy({"match": "*0", "window": window}, idle_timeout=1)
 
@@ -43,8 +45,7 @@ def test_a_reader_never_sees_one_streams_values_under_anothers_name():
             finished = writer.done()
             overview = pipeline.overview()
             assert np.array_equal(overview.last_value, np.array(overview.names, float))
-            for name in overview.names[:3]:
-                found = pipeline.inspect(name)
-                assert found is None or set(found.view.value) == {float(name)}
+            for name, found in pipeline.inspect_all(overview.names[:3]).items():
+                assert set(found.view.value) == {float(name)}
         writer.result()
     assert overview.names

@@ -20,7 +20,10 @@ def test_a_restore_brings_back_the_policy_the_labels_and_the_bookmark(pipeline):
     restored, bookmark = Pipeline.restore(save(pipeline, {}, offset=7))
     assert bookmark == {"offset": 7}
     assert restored.policy.to_dict() == pipeline.policy.to_dict()
-    assert [restored.inspect(name).labels for name in "ab"] == [{"k": "v"}, {"site": "x"}]
+    assert [found.labels for found in restored.inspect_all("ab").values()] == [
+        {"k": "v"},
+        {"site": "x"},
+    ]
     assert (restored.changed, restored.must_snapshot) == (0, False)
 
 
