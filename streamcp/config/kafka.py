@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from streamcp.config.base import Duration, Section, Strings
 
 MAX_TOPIC_LENGTH = 249
+_MAX_GROUP_LENGTH = 100  # within the name of a topic
 _NOT_IN_NAMES = re.compile(r"[^a-zA-Z0-9._-]")
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:(?P<port>\d+))?")
 
@@ -171,16 +172,17 @@ class KafkaConfig(Section):
         return self.own_topic(f"state.{input_topic}")
 
     def own_topic(self, suffix: str) -> str:
-        """`<group>.<suffix>`, with a digest added where that is no legal name for a topic."""
-        name = f"{self.group}.{suffix}"
-        if len(name) <= MAX_TOPIC_LENGTH and not _NOT_IN_NAMES.search(name):
-            return name
-        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
-        return f"{_NOT_IN_NAMES.sub('-', name)[: MAX_TOPIC_LENGTH - 9]}-{digest}"
+        """`<group>.<suffix>`, mended where that is no legal name for a topic."""
+        return _legal(f"{_legal(self.group, _MAX_GROUP_LENGTH)}.{suffix}", MAX_TOPIC_LENGTH)
 
     def writes_to(self, topic: str) -> bool:
-        """Whether this is one of streamcp's own topics, which no input pattern may take in."""
-        prefix = _NOT_IN_NAMES.sub("-", self.group)
-        return topic in (self.alerts_topic, self.dead_letters) or topic.startswith(
-            (f"{prefix}.state.", f"{prefix}.undelivered")
-        )
+        """Whether this is one of streamcp's own topics, which no input may take in."""
+        named = (self.alerts_topic, self.dead_letters, self.own_topic("undelivered"))
+        return topic in named or topic.startswith(self.state_topic(""))
+
+
+def _legal(name: str, length: int) -> str:
+    if len(name) <= length and not _NOT_IN_NAMES.search(name):
+        return name
+    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{_NOT_IN_NAMES.sub('-', name)[: length - 9]}-{digest}"

@@ -28,22 +28,20 @@ class Committer:
         gap = _GAP_FOR_OUTPUT if any(p.has_output for p in live) else _GAP_FOR_OFFSETS
         if time.monotonic() - self._last_commit < gap:
             return
-        # Only one routine snapshot at a time, so that alerts never wait long behind them.
+        moved = [p for p in live if p.has_output or p.position != p.committed]
+        self._commit(moved, generation, with_snapshots=False)
+        # Routine snapshots go afterwards and one at a time, so that alerts wait for them least.
         oldest_first = sorted(live, key=lambda partition: partition.snapshot_time)
-        due = next((p for p in oldest_first if p.snapshot_is_due(self._max_age)), None)
-        moved = [p for p in live if p.has_output or p.position != p.committed or p is due]
-        self._commit(moved, [due] if due else [], generation)
+        if due := next((p for p in oldest_first if p.snapshot_is_due(self._max_age)), None):
+            self._commit([due], generation, with_snapshots=True)
 
     def hand_over(self, live: Iterable[Partition], generation: ConsumerGroupMetadata) -> None:
         """Leave the next owner nothing to replay."""
         ahead = [partition for partition in live if partition.is_ahead_of_snapshot]
-        self._commit(ahead, ahead, generation)
+        self._commit(ahead, generation, with_snapshots=True)
 
     def _commit(
-        self,
-        partitions: list[Partition],
-        to_snapshot: Collection[Partition],
-        generation: ConsumerGroupMetadata,
+        self, partitions: list[Partition], generation: ConsumerGroupMetadata, with_snapshots: bool
     ) -> None:
         together: list[Partition] = []
         messages: list[Message] = []
@@ -51,7 +49,7 @@ class Committer:
         for partition in partitions:
             together.append(partition)
             messages += partition.output()
-            if partition in to_snapshot or partition.pipeline.must_snapshot:
+            if with_snapshots or partition.pipeline.must_snapshot:
                 messages += partition.snapshot()
                 snapshots += 1
             if len(messages) >= _MESSAGES_PER_TRANSACTION or partition is partitions[-1]:

@@ -18,9 +18,9 @@ from streamcp.readings import Records
 
 # A snapshot is due when a replay would take this many times as long as writing it. That caps
 # both the share of time spent on snapshots and the length of a replay.
-_REPLAY_PER_WRITE = 20
-_SECONDS_TO_WRITE_STREAM = 50e-6
-_SECONDS_TO_WRITE_ANY = 0.05
+_REPLAY_PER_WRITE = 30
+_SECONDS_TO_WRITE_STREAM = 100e-6
+_SECONDS_TO_WRITE_ANY = 0.02
 
 
 class Bookmark(TypedDict):

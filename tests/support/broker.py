@@ -21,6 +21,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 POM = Path(__file__).with_name("broker-pom.xml")
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "streamcp"
 INSTALL = "`sudo apt-get install default-jre-headless maven` or `brew install openjdk maven`"
 START_TIMEOUT = 180
 JVM_FLAGS = [
@@ -74,11 +75,10 @@ def free_port():
 
 def install():
     """Return the folder with Kafka's jars, fetching them with Maven the first time."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "streamcp"
-    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = CACHE / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     _require("java", "Java 17 or later")
-    cache.mkdir(parents=True, exist_ok=True)
-    with (cache / "kafka.lock").open("w") as lock:
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / "kafka.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not jars.exists():
             _require("mvn", "Maven")

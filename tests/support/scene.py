@@ -178,20 +178,21 @@ class Scene:
         keys = [TopicPartition(topic, n) for n in range(self.cluster.require(topic).partitions)]
         return {key: self.cluster.offsets(key).stop for key in keys}
 
-    def committed(self):
+    def committed(self, group=None):
+        group = group or self.group
         try:
-            found = self.admin.list_group_offsets(self.group)[self.group]
+            found = self.admin.list_group_offsets(group)[group]
         except RetriableError:  # a broker that has just started
             return {}
         return {key: mark.offset for key, mark in found.items()}
 
-    def catch_up(self, *topics):
+    def catch_up(self, *topics, group=None):
         """Wait until the group has committed everything that is in the input topics."""
         ends = {key: end for t in topics or [self.topic] for key, end in self.ends(t).items()}
 
         def is_done():
             was_running = any(worker.is_running for worker in self.workers)
-            done = ends.items() <= self.committed().items()
+            done = ends.items() <= self.committed(group).items()
             assert done or was_running, "every worker has exited"
             return done
 

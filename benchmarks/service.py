@@ -1,0 +1,184 @@
+"""`streamcp run` on a real broker, exactly once: throughput, latency, scaling and restores.
+
+Quix Streams pins its own confluent-kafka, so it is installed into a cached environment.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from itertools import islice
+from pathlib import Path
+
+import confluent_kafka
+import numpy as np
+
+from benchmarks.service_load import Plant, Sender, stage
+from tests.support.broker import CACHE, any_broker
+from tests.support.scene import wait_until
+
+QUIX = "quixstreams==3.28.1"
+MESSAGES_PER_TICK = 500
+
+
+def quix_python():
+    folder = CACHE / QUIX.replace("==", "-")
+    if not (folder / "installed").exists():
+        print(f"Installing {QUIX} into {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / "bin" / "pip", "install", "--quiet", QUIX], check=True)
+        (folder / "installed").touch()
+    return folder / "bin" / "python"
+
+
+def drain(scene, workers=1):
+    """Wall and CPU seconds for a new group to work through the topic, from the workers' start."""
+    group = f"{scene.group}-{len(scene.workers)}"
+    started = time.monotonic()
+    running = [scene.start("--group", group) for _ in range(workers)]
+    scene.catch_up(group=group)
+    wall = time.monotonic() - started
+    cpu = sum(worker.metric("process_cpu_seconds_total") for worker in running)
+    for worker in running:
+        worker.kill()
+    return wall, cpu
+
+
+def single_readings(broker, streams, readings):
+    """Returns the rate by the clock, which is full load."""
+    messages = streams * readings
+    with stage(broker) as scene:
+        Sender(scene).send(Plant(streams).messages(0, readings)).flush()
+        wall, cpu = drain(scene)
+        script = Path(__file__).with_name("quix_counter.py")
+        counts = map(str, (2 * streams, messages // 5))
+        command = [
+            quix_python(),
+            "-P",
+            "-W",
+            "ignore",
+            script,
+            broker.bootstrap,
+            scene.topic,
+            *counts,
+        ]
+        quix = float(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        pair_wall, pair_cpu = drain(scene, workers=2)
+    print(f"a reading a message, {streams:,} streams, {messages:,} messages")
+    print(f"  streamcp      {cpu / messages * 1e6:.2f} µs of CPU a message")
+    print(f"  Quix Streams  {quix * 1e6:.2f} µs of CPU a message")
+    print(f"  ratio         {quix * messages / cpu:.1f} (target 5)")
+    print(f"  one worker    {messages / wall:,.0f} messages a second")
+    print(
+        f"  two workers   {wall / pair_wall:.2f} times that, for {pair_cpu / cpu:.2f} times the CPU"
+    )
+    return messages / wall
+
+
+def packed_readings(broker, streams, readings):
+    with stage(broker) as scene:
+        Sender(scene).send(Plant(streams).messages(0, readings, 100)).flush()
+        _, cpu = drain(scene)
+    print(f"100 readings a message, {streams:,} streams, {streams * readings:,} readings")
+    print(
+        f"  streamcp      {streams * readings / cpu / 1e6:.2f} M readings a CPU second (target 2)"
+    )
+
+
+def read_alerts(scene, arrivals, done):
+    settings = {
+        "bootstrap.servers": scene.kafka.bootstrap_servers[0],
+        "group.id": f"{scene.group}-reader",
+        "isolation.level": "read_committed",
+    }
+    reader = confluent_kafka.Consumer(settings)
+    reader.assign([confluent_kafka.TopicPartition(*key, 0) for key in scene.ends(scene.alerts)])
+    while not done.is_set():
+        now_readable = reader.consume(1000, 0.005)
+        arrivals += [(time.monotonic(), message.value()) for message in now_readable]
+    reader.close()
+
+
+def latency(broker, streams, readings, rate):
+    """From handing the deciding reading to the producer until a consumer has the event."""
+    plant, sent_at, arrivals, done = Plant(streams), [], [], threading.Event()
+    with stage(broker) as scene:
+        scene.start().await_ready()
+        sender, messages = Sender(scene), plant.messages(0, readings)
+        reader = threading.Thread(target=read_alerts, args=(scene, arrivals, done))
+        reader.start()
+        started = time.monotonic()
+        while tick := list(islice(messages, MESSAGES_PER_TICK)):
+            time.sleep(max(0, started + len(sent_at) * MESSAGES_PER_TICK / rate - time.monotonic()))
+            sent_at.append(time.monotonic())
+            sender.send(tick)
+        sender.flush()
+        scene.catch_up()
+        published = len(scene.read(scene.alerts))
+        wait_until(lambda: len(arrivals) == published, "the last events")
+        done.set()
+        reader.join()
+    number_of = {name: number for number, name in enumerate(plant.names)}
+    delays = [
+        arrived
+        - sent_at[(e["detected_index"] * streams + number_of[e["stream"]]) // MESSAGES_PER_TICK]
+        for arrived, value in arrivals
+        if (e := json.loads(value))["status"] == "detected"
+    ]
+    median, slow, slowest = 1000 * np.percentile(delays, [50, 99, 100])
+    reached = streams * readings / (sent_at[-1] - started)
+    print(
+        f"latency of {len(delays):,} alerts at {reached:,.0f} messages a second ({rate:,.0f} asked)"
+    )
+    print(f"  median {median:.0f} ms, 99% {slow:.0f} ms (target 500), slowest {slowest:.0f} ms")
+
+
+def restores(broker, streams):
+    """From starting a worker, its kernels already loaded, until it is ready."""
+    plant = Plant(streams)
+
+    def restart():
+        started = time.monotonic()
+        worker = scene.start().await_ready()
+        wait_until(lambda: worker.metric("streamcp_streams") == streams)
+        return worker, time.monotonic() - started
+
+    with stage(broker) as scene:
+        scene.configure(kafka={"instance_id": "only"})
+        Sender(scene).send(plant.messages(0, 300, 100)).flush()
+        worker = scene.start()
+        scene.catch_up()
+        worker.stop()
+        worker, after_stop = restart()
+        Sender(scene).send(plant.messages(300, 400)).flush()
+        scene.catch_up()
+        worker.kill()
+        _, after_kill = restart()
+    print(f"restoring {streams:,} streams with full windows")
+    print(f"  after SIGTERM {after_stop:.1f} s; after kill -9, with a replay, {after_kill:.1f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a fifth of the streams")
+    parser.add_argument("--only", choices=["single", "packed", "restore"])
+    args = parser.parse_args()
+    streams = 2000 if args.quick else 10_000
+    with any_broker() as broker:
+        with stage(broker) as scene:  # loads the kernels, which no figure should include
+            scene.start().await_ready()
+        print(f"{os.cpu_count()} cores, shared by the workers, the broker and the producer")
+        if args.only in (None, "single"):
+            full_load = single_readings(broker, streams, 600)
+            latency(broker, streams, 600, full_load / 2)
+        if args.only in (None, "packed"):
+            packed_readings(broker, streams, 4000)
+        if args.only in (None, "restore"):
+            restores(broker, streams)
+
+
+if __name__ == "__main__":
+    main()
