@@ -207,9 +207,6 @@ class Pipeline:
                 found[name] = Inspection(labels, rule, settings, streams.view(name))
         return found
 
-    def inspect(self, name: str) -> Inspection | None:
-        return self.inspect_all([name]).get(name)
-
     def _take(
         self, readings: Readings, arrivals: Ints, elsewhere: int | None, output: Output
     ) -> None:

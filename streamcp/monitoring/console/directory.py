@@ -1,65 +1,69 @@
 """Finding streams among a worker's partitions."""
 
-import time
-from itertools import chain, islice
+import heapq
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
 from streamcp.monitoring.console.history import History
 from streamcp.pipeline import Inspection, Pipeline
+from streamcp.readings import NO_TIME
 
-# Listing every name takes time, so a fleet of 100,000 is listed at most every five seconds.
-_STALE_SECONDS_PER_STREAM = 5 / 100_000
+_MOST_EARLIER = 1000
+# Detection waits while streams are copied, and the console waits for a batch between turns.
+_STREAMS_PER_TURN = 50
 
 
 class Directory:
-    """`watch` and `forget` may be called while one other thread reads."""
+    """The worker may call `watch` and `forget` while one other thread reads."""
 
     def __init__(self, history: History) -> None:
         self._history = history
         self.pipelines: dict[tuple[str, int], Pipeline] = {}  # replaced, never changed in place
-        self._names: list[str] = []
-        self._found: dict[str, list[str]] = {}
-        self._stale_at = 0.0
+        self._changed_earlier: list[str] = []
+        self._has_new_partitions = False
 
     def watch(self, topic: str, partition: int, pipeline: Pipeline) -> None:
         self.pipelines = {**self.pipelines, (topic, partition): pipeline}
-        self._stale_at = 0
+        self._has_new_partitions = True
 
     def forget(self, topic: str, partition: int) -> None:
         self.pipelines = {key: p for key, p in self.pipelines.items() if key != (topic, partition)}
-        self._stale_at = 0
 
-    def inspect(self, name: str) -> Inspection | None:
-        return next((p.inspect(name) for p in self.pipelines.values() if name in p), None)
+    def inspect(self, names: list[str]) -> dict[str, Inspection]:
+        """Those of the named streams that are here."""
+        found: dict[str, Inspection] = {}
+        for pipeline in self.pipelines.values():
+            own = [name for name in names if name in pipeline]
+            for first in range(0, len(own), _STREAMS_PER_TURN):
+                found |= pipeline.inspect_all(own[first : first + _STREAMS_PER_TURN])
+        return found
 
-    def search(self, text: str, most: int) -> tuple[int, dict[str, Inspection]]:
+    def search(self, text: str, most: int) -> tuple[int, list[str]]:
         """How many names hold every word of `text`, and the first few, recently changed first."""
-        if time.monotonic() >= self._stale_at:
-            self._list_names()
-        if text not in self._found:
-            if len(self._found) == 8:
-                self._found.clear()
-            self._found[text] = _matching(self._names, text)
-        found = self._found[text]
-        # The listing may be seconds old, and orders by when a change began, not when it was seen.
-        recent = _matching(self._history.streams(), text)
-        first: dict[str, Inspection] = {}
-        for name in chain(recent, islice(found, 2 * most)):
-            if name not in first and (inspection := self.inspect(name)):
-                first[name] = inspection
+        if self._has_new_partitions:  # their changes were published before the history began
+            self._has_new_partitions = False
+            self._changed_earlier = _by_last_change(self.pipelines.values())
+        pipelines = self.pipelines.values()
+        found = _matching(list(chain.from_iterable(p.names() for p in pipelines)), text)
+        changed = _matching(self._history.streams() + self._changed_earlier, text)
+        still_here = (name for name in changed if any(name in p for p in pipelines))
+        first: dict[str, None] = {}
+        for name in chain(still_here, found):
             if len(first) == most:
                 break
-        return max(len(found), len(first)), first
+            first[name] = None
+        return len(found), list(first)
 
-    def _list_names(self) -> None:
-        overviews = [pipeline.overview() for pipeline in self.pipelines.values()]
-        names = list(chain.from_iterable(overview.names for overview in overviews))
-        if names:
-            changed = np.concatenate([overview.last_change_time for overview in overviews])
-            names = [names[at] for at in np.argsort(~changed, kind="stable").tolist()]
-        self._names, self._found = names, {}
-        self._stale_at = time.monotonic() + len(names) * _STALE_SECONDS_PER_STREAM
+
+def _by_last_change(pipelines: Iterable[Pipeline]) -> list[str]:
+    changed = [
+        (int(overview.last_change_time[at]), overview.names[at])
+        for overview in map(Pipeline.overview, pipelines)
+        for at in np.flatnonzero(overview.last_change_time != NO_TIME)
+    ]
+    return [name for _, name in heapq.nlargest(_MOST_EARLIER, changed)]
 
 
 def _matching(names: list[str], text: str) -> list[str]:

@@ -96,25 +96,24 @@ class Console:
             return Response(b"rows must be a whole number.\n", status=400)
         search = request.query.get("search", "")[:_LONGEST_SEARCH]
         with self._budget.turn():
-            state = self._state(search, rows, request.query.get("stream"))
+            state = self._state(search, rows, request.query.get("stream", ""))
             return Response(msgspec.json.encode(state), "application/json")
 
-    def _state(self, search: str, rows: int, name: str | None) -> dict[str, Any]:
+    def _state(self, search: str, rows: int, name: str) -> dict[str, Any]:
         pipelines, changes_of = self._directory.pipelines, self._history.changes_of
         matching, first = self._directory.search(search, rows)
-        chosen = None
-        if name is not None:
-            changes = changes_of(name)  # before the window, which then cannot be the older
-            if stream := self._directory.inspect(name):
-                chosen = answers.detail(name, stream, changes)
+        changes = changes_of(name)  # before the window, which then cannot be the older
+        found = self._directory.inspect([*first, name])
         return {
             "partitions": sorted(pipelines),
             "total": sum(map(len, pipelines.values())),
             "matching": matching,
             "most_rows": _MOST_ROWS,
-            "rows": [answers.row(each, first[each], changes_of(each)) for each in first],
+            "rows": [
+                answers.row(each, found[each], changes_of(each)) for each in first if each in found
+            ],
             "feed": self._history.feed(),
-            "stream": chosen,
+            "stream": answers.detail(name, found[name], changes) if name in found else None,
         }
 
 

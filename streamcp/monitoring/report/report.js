@@ -89,6 +89,7 @@ function showStreams() {
 }
 
 function showChanges() {
+  if (byId("all-changes").hidden) return;
   const names = new Set(matching().map(({ name }) => name));
   const changes = allChanges.filter(({ stream }) => names.has(stream));
   const onpick = ({ stream, id }) => {

@@ -28,21 +28,18 @@ def test_shows_why_an_alert_fired_and_follows_new_ones(visit, worker):
     assert drawn(page, "level")["y"][-1] == pytest.approx(70, abs=1)
     assert drawn(page, "place")["x"][0] == "2025-12-17T19:35:50.000Z"
 
-    worker.feed(readings_of("calm", steps((-20, 30)), first=200))
+    event = worker.feed(readings_of("calm", steps((-20, 30)), first=200))[0]
     expect(page.locator("#streams .name")).to_have_text(["calm", "pump/flow"])
-    expect(page.locator(".card h2").last).to_have_text("pump/flow")
+    expect(page.locator("#detail h2")).to_have_text("pump/flow")
     page.locator("#feed a", has_text="calm").click()
     expect(page.get_by_role("button", name="Step down", pressed=True)).to_be_visible()
 
-
-def test_kinds_and_statuses_differ_in_more_than_colour(visit, worker):
-    event = worker.feed(readings_of("other", FLOW))[0]
+    # Kinds and statuses differ in more than colour.
     worker.console.record(
         replace(event, id=kind + status, kind=kind, status=status)
         for kind in ("step", "drift")
         for status in ("detected", "confirmed", "retracted")
     )
-    page = visit(worker.url)
     expect(page.locator("#feed .glyph")).to_have_count(8)
     looks = page.locator("#feed .glyph").evaluate_all("""(glyphs) => glyphs.map((glyph) => [
         glyph.querySelector("path").getAttribute("d"),
@@ -60,7 +57,6 @@ def test_names_and_labels_stay_text_and_links_to_them_work(visit, worker):
     page.get_by_role("searchbox").fill("<IMG onerror")
     expect(page.locator("#streams .name")).to_have_text([AWKWARD_NAME])
     page.locator("#streams a").click()
-    page.reload()
     expect(page.locator("#detail h2")).to_have_text(AWKWARD_NAME)
     expect(page.locator(".labels")).to_contain_text("<i>x")
     expect(page.locator("#feed .name").nth(1)).to_have_text(AWKWARD_NAME)

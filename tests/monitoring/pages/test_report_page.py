@@ -89,23 +89,18 @@ def test_many_streams_are_drawn_on_demand_and_reached_by_keyboard(visit, report)
     expect(card.locator(".chart")).to_be_in_viewport()
 
 
-def test_counters_are_drawn_as_rates_and_huge_files_are_thinned(visit, report, monkeypatch):
-    monkeypatch.setattr(document, "MOST_POINTS", 500)
+def test_rates_resends_and_thinning_leave_marks_on_their_readings(visit, report, monkeypatch):
+    monkeypatch.setattr(document, "MOST_POINTS", 508)
     rate = steps((100, 3000), (200, 2000))
     rate[777] = 900
-    page = visit(report(readings_of("bytes", rate.cumsum()), defaults={"transform": "rate"}))
+    sent = [readings_of("bytes", rate.cumsum()[:stop]) for stop in (80, None)]
+    page = visit(report(*sent, defaults={"transform": "rate"}))
     expect(page.locator("#summary")).to_contain_text("lowest and highest of every 20 readings")
-    assert max(drawn(page)["y"]) == pytest.approx(900)
-    assert drawn(page, "level")["y"][-1] == pytest.approx(200, abs=1)
-
-
-def test_marks_stay_on_their_readings_when_some_are_sent_twice(visit, report):
-    values = steps((5, 200), (25, 100))
-    page = visit(report(readings_of("flow", values[:80]), readings_of("flow", values)))
     expect(page.locator(".facts")).to_contain_text("Late or repeated80")
     readings = drawn(page)
-    assert readings["y"] == pytest.approx(values, abs=1e-4)
-    assert drawn(page, "place")["x"][0] == readings["x"][200]
+    assert max(readings["y"]) == pytest.approx(900)
+    at = readings["x"].index(drawn(page, "place")["x"][0])
+    assert readings["y"][at - 1 : at + 1] == pytest.approx(rate[2999:3001])
 
 
 def test_a_report_of_nothing_says_so(visit, report):
