@@ -9,7 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from llvmlite import ir
+from numba import config, njit, types
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,7 +23,25 @@ def kernel(function: Function) -> Function:
 
     That lets it skip reference counting, which costs more than most of these functions do.
     """
-    return cast(Function, njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
+    return _compile(function, forceinline=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel on the path of every reading, where even a call costs too much."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    if config.DISABLE_JIT:
+        return function
+    lean = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+    dispatcher = njit(error_model="numpy", **lean, **options)(function)
+    # Left alone, numba compiles a function again for each constant that it is called with.
+    look_up = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: look_up(
+        tuple(map(types.unliteral, args)), names
+    )
+    return cast(Function, dispatcher)
 
 
 def entry_point(function: Function) -> Function:
@@ -33,6 +53,22 @@ def entry_point(function: Function) -> Function:
         return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(Function, njit(**options)(function))
+
+
+def _prefetch(_: Any, address: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> None:
+        pointer, word = ir.PointerType(ir.IntType(8)), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
+        for_writing, keep_close, as_data = word(1), word(3), word(1)
+        target = builder.inttoptr(arguments[0], pointer)
+        builder.call(function, [target, for_writing, keep_close, as_data])
+
+    return types.void(types.intp), emit
+
+
+# Asks the processor to bring an address into its cache. Only compiled code can call it.
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
 
 
 @cache

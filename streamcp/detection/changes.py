@@ -1,160 +1,154 @@
 """Reconciliation: turns the jumps that successive fits propose into one story per change.
 
-At most one change is open. Only jumps after it are considered, and a significant one either
-belongs to it, undoes it, or closes it and opens the next.
+At most one change is open. Only jumps after it are considered, and one that is news either
+undoes it, or closes it and opens the next.
 """
 
 from streamcp.compiled import kernel
 from streamcp.detection import drift
+from streamcp.detection.colour import overlook_change, tabulate
 from streamcp.detection.desk import Desk
-from streamcp.detection.evidence import (
-    SHORTEST_BASELINE,
-    best_score,
-    lasts,
-    score_beyond_line,
-    unrest,
-)
-from streamcp.detection.noise import doubt, overlook_change, threshold
-from streamcp.detection.placement import locate
-from streamcp.detection.reports import announce, conclude, describe
-from streamcp.detection.screen import LONGEST_WAIT, SHORTEST_LEVEL, note_excursion, patience
+from streamcp.detection.evidence import SHORTEST_BASELINE, best_score
+from streamcp.detection.placement import Placement, Stretch, is_sloped, locate
+from streamcp.detection.proposals import Verdict, examine, follows_on
+from streamcp.detection.reports import announce, conclude, note_levels, note_place
+from streamcp.detection.screen import SHORTEST_LEVEL, note_excursion, patience
 from streamcp.detection.state import Stream, Window
-from streamcp.detection.window import lay_out, mean, replace, slot_at
+from streamcp.detection.window import mean, replace, slot_at
+
+# Readings from finding a change to settling it. A faint change is given longer.
+SHORTEST_TRIAL, LONGEST_TRIAL = 32, 128
+# By how much a slope must beat a step. An alert is made on little evidence, so it leans to `step`.
+SLOPE_MARGIN_AT_FIRST, SLOPE_MARGIN_AT_LAST = 7.0, 2.0
+# A change is confirmed if it keeps this share of the threshold, or of the size it was found with.
+KEPT_SCORE, KEPT_SIZE = 0.8, 0.7
+RETURNED = 0.35  # a level that keeps less than this share of a change has come back
+SHARP = 8  # readings in the range of a change that is clearly a step
+CROWDED = 512  # readings since the last change
 
 
 @kernel
-def reconcile(stream: Stream, window: Window, desk: Desk) -> int:
+def reconcile(stream: Stream, window: Window, desk: Desk, ending: bool) -> int:
     """Act on the fit that is on the desk. Returns how many readings may pass before the next."""
-    wait = _examine(stream, window, desk)
-    ledger = stream.ledger
-    if ledger.sign != 0:
-        if not ledger.announced:
-            if _refine(stream, window, desk, desk.n) >= threshold(stream.noise, desk.tuning):
-                announce(stream, window, desk)
-            lacking = ledger.place + desk.tuning.min_duration - stream.cleared
-            wait = min(wait, lacking) if lacking > 0 else wait
-        remaining = _deadline(stream, desk) - stream.cleared
-        if remaining > 0:
-            return min(wait, remaining)
-        close(stream, window, desk, desk.n)
-    return wait
+    ledger, verdict = stream.ledger, examine(stream, desk)
+    if verdict.score != 0:
+        _take_up(stream, window, desk, verdict)
+    elif ledger.sign == 0:
+        drift.watch(stream, window, desk)
+    if ledger.sign == 0:
+        return verdict.wait
+    remaining = _deadline(stream, desk) - stream.cleared
+    if remaining <= 0 or ending:
+        _close(stream, window, desk, desk.n)
+        return verdict.wait
+    if not ledger.announced and desk.tuning.direction != -ledger.sign:
+        if _refine(stream, window, desk, desk.n):
+            announce(stream, window, desk, 2.0)
+        lacking = ledger.place + desk.tuning.min_duration - stream.cleared
+        remaining = min(remaining, lacking) if lacking > 0 else remaining
+    return min(verdict.wait, remaining)
 
 
 @kernel
 def _deadline(stream: Stream, desk: Desk) -> int:
-    """The position by which the open change is settled. A faint change is given longer."""
+    """The position by which the open change is settled, while its baseline is in the window."""
     ledger, tuning = stream.ledger, desk.tuning
-    wait = min(max(int(tuning.k[26]), 2 * (ledger.opened - ledger.place)), tuning.window // 4, 64)
-    return max(ledger.opened + wait, ledger.place + tuning.min_duration + SHORTEST_LEVEL)
+    age = ledger.opened - ledger.place
+    room = max(tuning.window * 3 // 4 - age, tuning.window // 8)
+    trial = min(max(SHORTEST_TRIAL, 2 * age), LONGEST_TRIAL, room)
+    return max(ledger.opened + trial, ledger.place + tuning.min_duration)
 
 
 @kernel
-def _examine(stream: Stream, window: Window, desk: Desk) -> int:
-    ledger, tuning, n = stream.ledger, desk.tuning, desk.n
-    floor = max(0, (ledger.place if ledger.sign else ledger.floor) - desk.first)
-    needed = threshold(stream.noise, tuning)
-    wait, best, best_start, best_place = float(tuning.hop), 0.0, 0, 0
-    for j in range(desk.jump_count):
-        place = desk.jumps[j]
-        if place - floor < SHORTEST_BASELINE or n - place > tuning.window // 2:
-            continue
-        score, start = best_score(desk, floor, place, n)
-        # Evidence grows in step with the readings after a jump: come back half way to the proof.
-        wait = min(wait, tuning.k[27] * (n - place) * (needed**2 / (score**2 + 1e-9) - 1)) if abs(score) > tuning.k[28] and abs(score) < needed else wait
-        if abs(score) > max(needed, abs(best)):
-            if _is_news(stream, desk, start, place, score, needed):
-                best, best_start, best_place = score, start, place
-            elif n - place < tuning.hop:
-                wait = min(wait, 2.0)
-    if best != 0:
-        _take_up(stream, window, desk, best_start, best_place, best)
-        return 1
-    return max(1, int(wait))
-
-
-@kernel
-def _is_news(stream: Stream, desk: Desk, start: int, place: int, score: float, needed: float) -> bool:
-    ledger, sign = stream.ledger, 1 if score > 0 else -1
-    spread = unrest(desk, place)
-    if abs(score) < needed * spread or not lasts(desk, start, place, sign):
-        return False
-    recent = ledger.sign or (ledger.floor_sign if ledger.floor > desk.first else 0)
-    if sign == recent or sign == stream.band.trend:
-        return sign * score_beyond_line(desk, start, place) > desk.tuning.k[29] * needed * spread
-    return True
-
-
-@kernel
-def _take_up(stream: Stream, window: Window, desk: Desk, start: int, guess: int, score: float) -> None:
-    ledger, n, sign, tuning = stream.ledger, desk.n, 1 if score > 0 else -1, desk.tuning
-    where = locate(stream, window, desk, start, guess, n - 1, n, sign)
-    if n - where.place < SHORTEST_LEVEL:
-        return
-    if ledger.sign != -sign and stream.count - desk.first - where.place <= patience(stream.screen, sign, tuning) * tuning.k[36]:
+def _take_up(stream: Stream, window: Window, desk: Desk, verdict: Verdict) -> None:
+    ledger, sign = stream.ledger, 1 if verdict.score > 0 else -1
+    stretch = Stretch(verdict.start, verdict.place, desk.n - 1, desk.n, sign)
+    where = locate(stream, window, desk, stretch, is_sloped(desk, stretch, SLOPE_MARGIN_AT_FIRST))
+    is_more_of_the_same = where.is_drift or desk.first + where.place < ledger.opened
+    if desk.n - where.place < SHORTEST_LEVEL or (
+        is_more_of_the_same and follows_on(stream, desk, sign)
+    ):
         return
     if ledger.sign != 0:
-        length = desk.first + where.place - ledger.place
-        origin = (ledger.change.before - desk.centre) / desk.unit
-        between = mean(desk, max(0, ledger.place - desk.first), where.place) - origin
-        reached = mean(desk, where.place, n) - origin
-        if sign != ledger.sign and abs(reached) < tuning.k[30] * abs(between):
-            if length <= LONGEST_WAIT:
-                note_excursion(stream.screen, ledger.sign, length)
-            if length < max(tuning.k[31], tuning.min_duration):
-                _erase(stream, window, desk, desk.first + where.place)
-                return
-        if sign == ledger.sign and abs(between) < tuning.k[37] * abs(reached) and length < tuning.k[38]:
-            ledger.opened = stream.cleared
-            _refine(stream, window, desk, n)
+        if _was_excursion(stream, desk, where.place, sign):
+            _erase(stream, window, desk, where.place)
             return
-        close(stream, window, desk, where.place)
-    if ledger.floor_sign != 0 and stream.cleared - ledger.floor < tuning.k[32]:
-        doubt(stream.noise, tuning)
-    else:
-        overlook_change(stream.noise)
-    ledger.sign, ledger.opened = sign, stream.cleared
-    describe(stream, window, desk, start, where, n, score)
-    announce(stream, window, desk)
+        _close(stream, window, desk, where.place)
+    _open(stream, window, desk, verdict, where)
+
+
+@kernel
+def _open(stream: Stream, window: Window, desk: Desk, verdict: Verdict, where: Placement) -> None:
+    ledger = stream.ledger
+    # Vague changes in quick succession are this stream's noise, and have to be learned as such.
+    is_sharp = where.latest - where.earliest <= SHARP and not where.is_drift
+    if is_sharp or ledger.floor_sign == 0 or stream.cleared - ledger.floor >= CROWDED:
+        overlook_change(stream.colour)
+    ledger.sign, ledger.opened = 1 if verdict.score > 0 else -1, stream.cleared
+    note_place(stream, window, desk, where)
+    note_levels(stream, desk, verdict.start, desk.n, verdict.score)
+    announce(stream, window, desk, 2.0)
     stream.screen.slow = stream.screen.fast
 
 
 @kernel
-def _erase(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
-    """The open change was an excursion: withdraw it, and keep it out of later baselines."""
+def _was_excursion(stream: Stream, desk: Desk, end: int, sign: int) -> bool:
+    """Whether the open change, which a jump at `end` follows, was too brief to be a level."""
     ledger = stream.ledger
-    for position in range(max(ledger.place, desk.first), stop):
+    length = desk.first + end - ledger.place
+    origin = (ledger.change.before - desk.centre) / desk.unit
+    height = mean(desk, max(0, ledger.place - desk.first), end) - origin
+    has_returned = ledger.sign * (mean(desk, end, desk.n) - origin) < RETURNED * abs(height)
+    brief = desk.tuning.min_duration if sign != ledger.sign else 0
+    if sign != ledger.sign and has_returned:
+        habitual = 2 * patience(stream.screen, ledger.sign, desk.tuning.window)
+        brief = max(brief, habitual)
+        if length < 2 * habitual:
+            note_excursion(stream.screen, ledger.sign, length)
+    return length < brief
+
+
+@kernel
+def _erase(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
+    """Withdraw the open change, and keep it out of later baselines."""
+    ledger = stream.ledger
+    for position in range(max(ledger.place, desk.first), desk.first + stop):
         replace(slot_at(window, position), ledger.change.before)
     conclude(stream, desk, False)
-    lay_out(stream, window, desk)
 
 
 @kernel
-def _refine(stream: Stream, window: Window, desk: Desk, stop: int) -> float:
-    """Measure the open change again on the readings up to `stop`, and return its score."""
-    ledger = stream.ledger
-    floor, place = max(0, ledger.floor - desk.first), ledger.place - desk.first
-    if place - floor < SHORTEST_BASELINE or place >= stop:
-        return ledger.change.score
-    _, start = best_score(desk, floor, place, stop)
-    last = max(place, min(ledger.opened - desk.first, stop) - 1)
-    where = locate(stream, window, desk, start, place, last, stop, ledger.sign)
-    score, start = best_score(desk, floor, where.place, stop)
-    describe(stream, window, desk, start, where, stop, score)
-    # On a wandering stream the evidence is clearest close to the change.
-    near = min(stop, where.place + max(SHORTEST_LEVEL, ledger.opened - ledger.place))
-    return ledger.sign * score
-
-
-@kernel
-def close(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
+def _close(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
     """Confirm or retract the open change on the readings up to `stop`."""
-    ledger, tuning = stream.ledger, desk.tuning
-    first_delta = ledger.change.after - ledger.change.before
-    score = _refine(stream, window, desk, stop)
-    delta = ledger.change.after - ledger.change.before
-    is_real = score > tuning.k[33] * tuning.threshold or delta / first_delta > tuning.k[34]
+    is_real = _refine(stream, window, desk, stop)
     if is_real:
+        lasted = desk.first + stop - stream.ledger.place >= desk.tuning.min_duration
+        if lasted and not stream.ledger.announced:
+            announce(stream, window, desk, 0.0)
         drift.follow(stream, desk)
-    else:
-        doubt(stream.noise, tuning)
     conclude(stream, desk, is_real)
+
+
+@kernel
+def _refine(stream: Stream, window: Window, desk: Desk, stop: int) -> bool:
+    """Measure the open change again on the readings up to `stop`. True if it still stands."""
+    ledger, change = stream.ledger, stream.ledger.change
+    floor, place = max(0, ledger.floor - desk.first), ledger.place - desk.first
+    if place - floor < SHORTEST_BASELINE:  # it began before the window, so its figures stay
+        return True
+    tabulate(stream.colour, desk)
+    found_size, found_score = change.after - change.before, change.score
+    opened = ledger.opened - desk.first
+    start, last = best_score(desk, floor, place, stop)[1], max(place, min(opened, stop) - 1)
+    whole = Stretch(start, place, last, stop, ledger.sign)
+    sloped = change.is_drift or is_sloped(desk, whole, SLOPE_MARGIN_AT_LAST)
+    # Far from the change, a bend in the curve or a wandering level would only mislead.
+    near = Stretch(start, place, last, min(stop, last + 1 + 2 * (last + 1 - place)), ledger.sign)
+    where = locate(stream, window, desk, near, sloped)
+    score, start = best_score(desk, floor, where.place, stop)
+    note_place(stream, window, desk, where)
+    note_levels(stream, desk, start, stop, score)
+    kept_size = (change.after - change.before) / found_size
+    # On a wandering stream the later readings blur a jump, but do not undo what was seen.
+    change.score = max(change.score, found_score * min(kept_size, 1.0))
+    return ledger.sign * score > KEPT_SCORE * desk.tuning.threshold or kept_size > KEPT_SIZE

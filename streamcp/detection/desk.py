@@ -5,15 +5,17 @@ from typing import Annotated, Any
 import numpy as np
 
 from streamcp.detection.settings import MAX_WINDOW
-from streamcp.detection.state import SCALES, Change
+from streamcp.detection.state import OCTAVES, Change
 from streamcp.readings import Floats, Ints
 from streamcp.solver.taut_string import WORK_PER_READING
 
 DETECTED, CONFIRMED, RETRACTED = range(3)
 MAX_REPORTS = 256
+FULL_PULL = 32767  # a weight of 1, as the window stores it
 
 _ROOM = MAX_WINDOW + 40  # not a power of two, or the columns would compete for cache lines
 Column = Annotated[Floats, float, _ROOM]
+Offsets = Annotated[Ints, np.int64, _ROOM]
 
 
 class Tuning:
@@ -31,10 +33,11 @@ class Tuning:
     noise: float  # 0 to learn it
     reorder_tolerance: int
     rate: bool
-    k: Annotated[Floats, float, 64]
 
 
 class Tally:
+    """The fields of `views.Counts`, in the same order."""
+
     readings: int
     missing: int
     late: int
@@ -53,24 +56,35 @@ class Report:
 
 
 class Desk:
-    """One stream's window laid out in order, in noise units about its newest value."""
+    """Where one stream at a time is worked on."""
 
+    tuning: Tuning
+    tally: Tally
+    position: int  # in the batch, of the reading being taken
+    report_count: int
+
+    # The cleared readings in order, in noise units about the newest.
     first: int  # position of y[0]
     n: int
     centre: float
     unit: float
     y: Column
-    sums: Column  # sums[k] is the sum of y[:k]
-    x: Column
-    weights: Column
-    odds: Column
+    sums: Column  # sums[b] - sums[a] is the sum of y[a:b]
+
+    # The fit: segment j is y[edges[j]:edges[j + 1]]. A pull is a jump's weight, with its sign.
+    strength: float  # λn
+    segments: int
+    edges: Offsets
+    pulls: Column
+    levels: Column
+
+    # By octave: the colour to judge by, and the variance of a block's mean.
+    is_tabulated: bool
+    colour: Annotated[Floats, float, OCTAVES + 1]
+    wander: Annotated[Floats, float, OCTAVES + 1]
+
+    ones: Column
+    scratch: Column
+    found: Offsets
     work: Annotated[Floats, float, WORK_PER_READING * _ROOM]
-    jumps: Annotated[Ints, np.int64, _ROOM]  # where the fit proposes a change
-    jump_count: int
-    colour: Annotated[Floats, float, SCALES + 1]
-    wander: Annotated[Floats, float, SCALES + 1]
-    tuning: Tuning
-    tally: Tally
-    position: int  # in the batch, of the reading being taken
     reports: Annotated[Any, Report, MAX_REPORTS]
-    report_count: int

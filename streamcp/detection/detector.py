@@ -69,7 +69,7 @@ def _readings(values: Any) -> Floats:
     if np.iscomplexobj(values):
         raise ValueError("values must be real numbers, not complex")
     if np.ma.isMaskedArray(values):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     try:
         readings = np.atleast_1d(np.asarray(values, np.float64))
     except (TypeError, ValueError) as error:

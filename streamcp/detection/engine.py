@@ -1,58 +1,63 @@
-"""The path of one reading, and the compiled calls that advance a fleet."""
+"""The path of one reading, and the compiled call that advances a fleet."""
 
-import math
 from typing import Any
 
-from streamcp.compiled import entry_point, kernel
-from streamcp.detection import drift
-from streamcp.detection.changes import close, reconcile
+from streamcp.compiled import entry_point, inline_kernel, kernel, prefetch
+from streamcp.detection.changes import reconcile
 from streamcp.detection.desk import MAX_REPORTS, Desk
 from streamcp.detection.fit import solve
 from streamcp.detection.intake import admit, hold, rate_of, release
-from streamcp.detection.noise import (
-    FIRST_READINGS,
-    learn_scale,
-    standard_error,
-    start_scale,
-    tabulate,
-)
+from streamcp.detection.noise import FIRST_READINGS, learn_scale, measure_first
 from streamcp.detection.reports import conclude
-from streamcp.detection.screen import clear
+from streamcp.detection.screen import clear, is_stirring, start_screen
 from streamcp.detection.state import Queue, Stream, Window
-from streamcp.detection.window import append, lay_out, slot_at
+from streamcp.detection.window import append, in_sensor_units, lay_out, oldest
 from streamcp.readings import Floats, Ints
 
 LARGEST_VALUE = 1e300  # beyond this sums overflow; such values are markers, not measurements
-END = -1  # in place of a row's time: see `advance`
+LOOK_AHEAD = 4  # readings
+CACHE_LINE = 64
+BUSY_LINES = 10  # the part of a stream's record that most readings touch
 
 
 @entry_point
 def advance(
-    streams: Any, windows: Any, queues: Any, desks: Any,
-    rows: Ints, times: Ints, values: Floats, position: int, ending: bool,
+    state: tuple[Any, Any, Any, Any], batch: tuple[Ints, Ints, Floats], position: int, ending: bool
 ) -> int:
-    """Take readings from `position` on, until the batch ends or the reports need collecting."""
+    """Take readings from `position` on, until the batch ends or the reports need collecting.
+
+    With `ending`, each row named is flushed instead. One entry point halves the compile time.
+    """
+    streams, windows, queues, desks = state
+    rows, times, values = batch
     desk: Desk = desks[0]
     while position < len(rows) and desk.report_count < MAX_REPORTS // 2:
         row, desk.position = rows[position], position
+        if position + 2 * LOOK_AHEAD < len(rows) and rows[position + LOOK_AHEAD] != row:
+            _fetch_ahead(
+                streams, windows, rows[position + LOOK_AHEAD], rows[position + 2 * LOOK_AHEAD]
+            )
         stream, window, queue = streams[row], windows[row], queues[row]
         if ending:
-            _finish(stream, window, queue, desk)
+            _drain(stream, window, queue, 0, desk)
+            _review(stream, window, desk, True)
+        elif desk.tuning.reorder_tolerance > 0 or stream.intake.held > 0:
+            hold(stream.intake, queue, times[position], values[position], desk)
+            _drain(stream, window, queue, desk.tuning.reorder_tolerance, desk)
         else:
-            _arrive(stream, window, queue, times[position], values[position], desk)
+            _take(stream, window, times[position], values[position], desk)
         position += 1
     return position
 
 
-@kernel
-def _arrive(stream: Stream, window: Window, queue: Queue, time: int, value: float, desk: Desk) -> None:
-    intake, tolerance = stream.intake, desk.tuning.reorder_tolerance
-    desk.tally.readings += 1
-    if tolerance == 0 and intake.held == 0:
-        _take(stream, window, time, value, desk)
-        return
-    hold(intake, queue, time, value, desk)
-    _drain(stream, window, queue, tolerance, desk)
+@inline_kernel
+def _fetch_ahead(streams: Any, windows: Any, soon: int, later: int) -> None:
+    """A large fleet does not fit in the cache, so ask early for what the next readings need."""
+    record = streams.ctypes.data + later * streams.strides[0]
+    for line in range(BUSY_LINES):
+        prefetch(record + line * CACHE_LINE)
+    slot = streams[soon].count % windows.shape[1]
+    prefetch(windows.ctypes.data + soon * windows.strides[0] + slot * windows.strides[1])
 
 
 @kernel
@@ -62,8 +67,9 @@ def _drain(stream: Stream, window: Window, queue: Queue, keep: int, desk: Desk) 
         _take(stream, window, time, value, desk)
 
 
-@kernel
+@inline_kernel
 def _take(stream: Stream, window: Window, time: int, value: float, desk: Desk) -> None:
+    desk.tally.readings += 1
     if not admit(stream, window, time, value, desk):
         return
     if desk.tuning.rate and abs(value) <= LARGEST_VALUE:
@@ -76,43 +82,24 @@ def _take(stream: Stream, window: Window, time: int, value: float, desk: Desk) -
     if known < FIRST_READINGS:
         return
     if known == FIRST_READINGS:
-        _begin(stream, window, desk)
-    clear(stream, window, desk.tuning)
+        measure_first(stream, window, desk)
+        start_screen(stream, window)
+    clear(stream, window)
     if known > FIRST_READINGS:
-        learn_scale(stream.noise, value, desk.tuning)
-    is_stirring = abs(stream.screen.fast - stream.screen.slow) > stream.alarm
-    if stream.cleared >= stream.due or (is_stirring and stream.cleared > stream.solved):
-        _review(stream, window, desk)
+        learn_scale(stream, window, value, desk)
+    if stream.cleared >= stream.due or (is_stirring(stream) and stream.cleared > stream.solved):
+        _review(stream, window, desk, False)
 
 
 @kernel
-def _begin(stream: Stream, window: Window, desk: Desk) -> None:
-    start_scale(stream, window, desk)
-    a = slot_at(window, stream.start).value
-    b = slot_at(window, stream.start + 2).value
-    c = slot_at(window, stream.start + 4).value
-    screen = stream.screen
-    screen.last = screen.fast = screen.slow = max(min(a, b), min(max(a, b), c))
-    stream.due = stream.start + 1
-
-
-@kernel
-def _review(stream: Stream, window: Window, desk: Desk) -> None:
+def _review(stream: Stream, window: Window, desk: Desk, ending: bool) -> None:
+    """Solve the program on the window, and act on what it proposes."""
+    if stream.cleared <= oldest(stream, window):
+        if stream.ledger.sign != 0:  # new settings have taken its readings away
+            conclude(stream, desk, True)
+        return
     lay_out(stream, window, desk)
-    solve(stream, window, desk)
-    tabulate(stream.noise, desk)
-    wait = reconcile(stream, window, desk)
-    drift.watch(stream, window, desk)
+    solve(window, desk)
+    stream.level = in_sensor_units(desk, desk.levels[desk.segments - 1])
+    wait = reconcile(stream, window, desk, ending)
     stream.solved, stream.due = stream.cleared, stream.cleared + wait
-    stream.alarm = desk.tuning.k[35] * stream.noise.scale * standard_error(desk, 16, 8)
-
-
-@kernel
-def _finish(stream: Stream, window: Window, queue: Queue, desk: Desk) -> None:
-    _drain(stream, window, queue, 0, desk)
-    if stream.cleared > max(stream.start, stream.count - len(window)):
-        _review(stream, window, desk)
-        if stream.ledger.sign != 0:
-            close(stream, window, desk, desk.n)
-    elif stream.ledger.sign != 0:
-        conclude(stream, desk, True)

@@ -1,13 +1,14 @@
-"""The tests that a proposed jump has to pass. Places are offsets on the desk."""
+"""The statistics by which a proposed jump is judged. Places are offsets on the desk."""
 
 import math
 
 from streamcp.compiled import kernel
+from streamcp.detection.colour import standard_error
 from streamcp.detection.desk import Desk
-from streamcp.detection.noise import standard_error
 from streamcp.detection.window import mean
 
 SHORTEST_BASELINE = 3
+WATCH_FROM = 0.6  # the share of the threshold from which a jump is followed closely
 
 
 @kernel
@@ -17,65 +18,76 @@ def best_score(desk: Desk, floor: int, place: int, stop: int) -> tuple[float, in
     A long baseline is best on white noise, a short one on a cycle or a trend.
     """
     after = mean(desk, place, stop)
-    best, best_start = 0.0, floor
-    length = place - floor
+    best, best_start, length = 0.0, floor, place - floor
     while length >= SHORTEST_BASELINE:
         jump = after - mean(desk, place - length, place)
         score = jump / standard_error(desk, length, stop - place)
         if abs(score) > abs(best):
             best, best_start = score, place - length
-        if length < desk.tuning.k[19] * (stop - place):
-            break
-        length //= 3
+        length = _shorter(length, stop - place)
     return best, best_start
 
 
 @kernel
-def unrest(desk: Desk, place: int) -> float:
-    """By how much the readings around a jump are noisier than the model has yet learned."""
-    tuning = desk.tuning
-    if tuning.noise > 0:
+def is_promising(desk: Desk, floor: int, place: int) -> bool:
+    """A cheap first look at `best_score`. It assumes white noise, so it can only overrate."""
+    after, length = desk.n - place, place - floor
+    total, bar = desk.sums[desk.n] - desk.sums[place], WATCH_FROM * desk.tuning.threshold
+    while length >= SHORTEST_BASELINE:
+        gap = total * length - (desk.sums[place] - desk.sums[place - length]) * after
+        if gap * gap > bar * bar * length * after * (length + after):
+            return True
+        length = _shorter(length, after)
+    return False
+
+
+@kernel
+def _shorter(baseline: int, after: int) -> int:
+    return baseline // 3 if baseline >= after else 0
+
+
+@kernel
+def tail_allowance(readings: int) -> float:
+    """The mean of a few readings has heavier tails than a Gaussian, so it must score higher."""
+    return math.sqrt(1 + 2 / readings)
+
+
+@kernel
+def unrest(desk: Desk, start: int, place: int, stop: int) -> float:
+    """By how much the readings on either side of a jump are noisier than the learned scale."""
+    if desk.tuning.noise > 0:
         return 1.0
-    after = _roughness(desk, place, desk.n)
-    before = _roughness(desk, max(0, place - int(tuning.k[20])), place)
-    return math.sqrt(max(1.0, after, before))
+    before = _roughness(desk, max(0, min(start, place - 16)), place)
+    return math.sqrt(max(1.0, before, _roughness(desk, place, stop)))
 
 
 @kernel
 def _roughness(desk: Desk, start: int, stop: int) -> float:
-    """The variance from successive differences, less what chance could add to it."""
+    """The variance from successive differences, less their slope and what chance could add."""
     count = stop - start - 1
     if count < 2:
         return 0.0
-    total = 0.0
+    total = -((desk.y[stop - 1] - desk.y[start]) ** 2) / count
     for k in range(start, stop - 1):
         total += (desk.y[k + 1] - desk.y[k]) ** 2
-    return total / (2 * count) / (1 + desk.tuning.k[21] * math.sqrt(3 / count))
+    return float(total / (2 * count) / (1 + 2 * math.sqrt(3 / count)))
 
 
 @kernel
-def lasts(desk: Desk, start: int, place: int, sign: int) -> bool:
-    """Whether the newest readings still stand at the new level, rather than the old."""
-    before, after = mean(desk, start, place), mean(desk, place, desk.n)
-    newest = mean(desk, desk.n - max(2, (desk.n - place) // 3), desk.n)
-    return sign * (newest - before) > desk.tuning.k[22] * sign * (after - before)
+def abruptness(desk: Desk, floor: int, place: int, sign: int) -> float:
+    """The jump's score after taking off the movement on either side of it.
 
-
-@kernel
-def score_beyond_line(desk: Desk, start: int, place: int) -> float:
-    """The jump's score once a slope, shared by both sides, has explained what it can."""
-    before, after = place - start, desk.n - place
-    spread = (before**3 - before + after**3 - after) / 12
-    slope = (_moment(desk, start, place) + _moment(desk, place, desk.n)) / spread
-    distance = (before + after) / 2
-    jump = mean(desk, place, desk.n) - mean(desk, start, place) - slope * distance
-    widening = math.sqrt(1 + distance**2 / spread / (1 / before + 1 / after))
-    return jump / (standard_error(desk, before, after) * widening)
-
-
-@kernel
-def _moment(desk: Desk, start: int, stop: int) -> float:
-    middle, total = (start + stop - 1) / 2, 0.0
-    for k in range(start, stop):
-        total += (k - middle) * desk.y[k]
-    return total
+    This tells a second step from the rest of a gradual change, whatever the shape of that is.
+    """
+    best, length = 0.0, min(desk.n - place, (place - floor) // 2)
+    while length >= 2:
+        start, middle, stop = place - length, place + length // 2, place + length
+        jump = sign * (mean(desk, place, stop) - mean(desk, start, place))
+        approach = sign * (mean(desk, start, place) - mean(desk, start - length, start))
+        onward = 2 * sign * (mean(desk, middle, stop) - mean(desk, place, middle))
+        error = standard_error(desk, length, length)
+        # Movement beyond two of its own standard errors counts double, because curves bend.
+        movement = max(approach, 2 * (approach - 2 * error), 2 * (onward - 6 * error))
+        best = max(best, (jump - movement) / (math.sqrt(3) * error))
+        length //= 3
+    return best

@@ -8,6 +8,7 @@ import numpy as np
 from streamcp.detection import engine
 from streamcp.detection.desk import Desk
 from streamcp.detection.layout import dtype_of
+from streamcp.detection.rows import enlarged, row_bytes
 from streamcp.detection.settings import Settings
 from streamcp.detection.storage import FRESH, HELD, SLOT, STREAM, pack, unpack
 from streamcp.detection.tuning import tuning_for
@@ -31,6 +32,7 @@ class Fleet:
         self._windows = np.zeros((0, settings.window), SLOT)
         self._queues = np.zeros((0, settings.reorder_tolerance + 1), HELD)
         self._desk = np.zeros(1, _DESK)
+        self._desk["ones"][0, : settings.window] = 1
         for name, value in tuning_for(settings).items():
             self._desk["tuning"][name] = value
 
@@ -45,7 +47,7 @@ class Fleet:
             self.labels.append(labels)
             if row == len(self._streams):
                 self._resize(row + row // 2 + 1, self._queues.shape[1])
-        _bytes(self._streams)[row] = _bytes(FRESH)[0]
+        row_bytes(self._streams)[row] = row_bytes(FRESH)[0]
         return row
 
     def release(self, row: int) -> None:
@@ -62,7 +64,9 @@ class Fleet:
         return [event for _, event in found]
 
     def export(self, row: int) -> bytes:
-        return pack(self._streams[row], self._windows[row], self._queues[row], self.settings)
+        return pack(
+            self._streams[row], row_bytes(self._windows)[row], self._queues[row], self.settings
+        )
 
     def adopt(self, name: str, labels: Labels, state: bytes) -> int:
         """Continue a stream that was exported under any settings, and return its row."""
@@ -70,9 +74,10 @@ class Fleet:
         row = self.add(name, labels)
         if len(queue) >= self._queues.shape[1]:
             self._resize(len(self._streams), len(queue) + 1)
-        _bytes(self._streams)[row] = np.frombuffer(stream.tobytes(), np.uint8)
-        _bytes(self._windows)[row] = window.view(np.uint8)
-        self._queues[row, : len(queue)] = queue
+        row_bytes(self._streams)[row] = stream
+        row_bytes(self._windows)[row] = window
+        if len(queue):
+            self._queues[row, : len(queue)] = queue
         return row
 
     def view(self, row: int) -> View:
@@ -91,8 +96,10 @@ class Fleet:
         self, rows: Ints, times: Ints, values: Floats, *, ending: bool
     ) -> list[tuple[int, Event]]:
         # One layout for every caller, or numba would compile the engine again for each.
-        rows, times = (np.require(column, np.int64, "CAWE") for column in (rows, times))
-        values = np.require(values, np.float64, "CAWE")
+        rows, times = (
+            np.require(column, np.int64, ["C", "A", "W", "E"]) for column in (rows, times)
+        )
+        values = np.require(values, np.float64, ["C", "A", "W", "E"])
         if not len(rows) == len(times) == len(values):
             raise ValueError("rows, times and values differ in length")
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self.names):
@@ -100,7 +107,7 @@ class Fleet:
         state = self._streams, self._windows, self._queues, self._desk
         found, done = [], 0
         while done < len(rows):
-            done = engine.advance(*state, rows, times, values, done, ending)
+            done = engine.advance(state, (rows, times, values), done, ending)
             reports = self._desk["reports"][0, : self._desk["report_count"][0]]
             for position, status, change in reports.tolist():
                 found.append((position, self._event(rows[position], _STATUSES[status], change)))
@@ -131,22 +138,9 @@ class Fleet:
         )
 
     def _resize(self, rows: int, queue_length: int) -> None:
-        self._streams = _enlarged(self._streams, (rows,))
-        self._windows = _enlarged(self._windows, (rows, self.settings.window))
-        self._queues = _enlarged(self._queues, (rows, queue_length))
-
-
-def _bytes(array: Any) -> Any:
-    """A row of bytes per stream: numpy copies these far faster than it does nested records."""
-    return array.view(np.uint8).reshape(len(array), -1)
-
-
-def _enlarged(array: Any, shape: tuple[int, ...]) -> Any:
-    larger = np.zeros(shape, array.dtype)
-    if len(array):
-        old = _bytes(array)
-        _bytes(larger)[: len(old), : old.shape[1]] = old
-    return larger
+        self._streams = enlarged(self._streams, (rows,))
+        self._windows = enlarged(self._windows, (rows, self.settings.window))
+        self._queues = enlarged(self._queues, (rows, queue_length))
 
 
 def warm_up() -> None:

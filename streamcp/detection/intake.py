@@ -1,10 +1,11 @@
 """What happens to a reading before it enters the window: ordering, the clock and `rate`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from streamcp.compiled import kernel
+from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.desk import Desk
 from streamcp.detection.state import MARKS, Intake, Queue, Stream, Window
 from streamcp.detection.window import oldest, slot_at
@@ -43,7 +44,7 @@ def release(intake: Intake, queue: Queue, tolerance: int) -> tuple[int, float]:
     return time, value
 
 
-@kernel
+@inline_kernel
 def admit(stream: Stream, window: Window, time: int, value: float, desk: Desk) -> bool:
     """Give a reading the next index, unless it is late or a repeat."""
     intake = stream.intake
@@ -56,7 +57,7 @@ def admit(stream: Stream, window: Window, time: int, value: float, desk: Desk) -
     fingerprint = _fingerprint(time, value)
     intake.digest = _mix(intake.digest + fingerprint)
     if intake.index % MARK_EVERY == 0:
-        intake.marks[intake.index // MARK_EVERY % MARKS] = fingerprint
+        stream.marks[intake.index // MARK_EVERY % MARKS] = fingerprint
     intake.index += 1
     return True
 
@@ -94,18 +95,18 @@ def _was_seen(stream: Stream, window: Window, time: int, value: float, rate: boo
     fingerprint = np.uint32(_fingerprint(time, value))
     found = False
     for k in range(MARKS):
-        found |= stream.intake.marks[k] == fingerprint
+        found |= stream.marks[k] == fingerprint
     return found
 
 
 @kernel
-def _fingerprint(time: int, value: float) -> int:
+def _fingerprint(time: int, value: float) -> Any:
     bits = np.float64(value if math.isfinite(value) else math.inf).view(np.uint64)
     return _mix(_mix(np.uint64(time) + np.uint64(1)) + bits)
 
 
 @kernel
-def _mix(bits: int) -> int:
+def _mix(bits: Any) -> Any:
     product = bits * np.uint64(0x9E3779B97F4A7C15)
     return product ^ (product >> np.uint64(29))
 

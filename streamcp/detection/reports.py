@@ -1,30 +1,33 @@
 """Fills in a change's figures, and decides whether the operator hears of it."""
 
 from streamcp.compiled import kernel
+from streamcp.detection.colour import standard_error
 from streamcp.detection.desk import CONFIRMED, DETECTED, RETRACTED, Desk, Tuning
-from streamcp.detection.noise import standard_error
 from streamcp.detection.placement import Placement
 from streamcp.detection.state import Change, Stream, Window
 from streamcp.detection.window import in_sensor_units, index_at, mean, slot_at
 
-MAX_SCORE = 1e9
+
+@kernel
+def note_place(stream: Stream, window: Window, desk: Desk, where: Placement) -> None:
+    change = stream.ledger.change
+    position = stream.ledger.place = desk.first + where.place
+    change.index, change.time = index_at(stream, window, position), slot_at(window, position).time
+    # The change may have come at any missing reading or spike just before the earliest place.
+    known = desk.first + where.earliest - 1
+    while known > desk.first and slot_at(window, known).spike != 0:
+        known -= 1
+    change.earliest = index_at(stream, window, known) + 1
+    change.latest = index_at(stream, window, desk.first + where.latest)
+    change.is_drift = where.is_drift
 
 
 @kernel
-def describe(
-    stream: Stream, window: Window, desk: Desk, start: int, where: Placement, stop: int, score: float
-) -> None:
-    change, place = stream.ledger.change, where.place
-    stream.ledger.place = desk.first + place
-    change.index = index_at(stream, window, desk.first + place)
-    change.time = slot_at(window, desk.first + place).time
-    # The change may have come at any of the missing readings before the earliest place.
-    change.earliest = index_at(stream, window, desk.first + where.earliest - 1) + 1
-    change.latest = index_at(stream, window, desk.first + where.latest)
-    change.is_drift = where.is_drift
+def note_levels(stream: Stream, desk: Desk, start: int, stop: int, score: float) -> None:
+    change, place = stream.ledger.change, stream.ledger.place - desk.first
     change.before = in_sensor_units(desk, mean(desk, start, place))
     change.after = in_sensor_units(desk, _level_reached(desk, place, stop))
-    change.score = min(abs(score), MAX_SCORE)
+    change.score = abs(score)
 
 
 @kernel
@@ -40,25 +43,26 @@ def _level_reached(desk: Desk, place: int, stop: int) -> float:
 
 
 @kernel
-def is_large_enough(before: float, after: float, tuning: Tuning) -> bool:
-    return abs(after - before) >= max(tuning.min_change, tuning.min_relative_change * abs(before))
+def is_large_enough(before: float, delta: float, tuning: Tuning) -> bool:
+    return abs(delta) >= max(tuning.min_change, tuning.min_relative_change * abs(before))
 
 
 @kernel
-def announce(stream: Stream, window: Window, desk: Desk) -> None:
+def announce(stream: Stream, window: Window, desk: Desk, errors_to_spare: float) -> None:
     """Raise the open change's alert, if the settings ask for it by now."""
     ledger, change, tuning = stream.ledger, stream.ledger.change, desk.tuning
-    is_wanted = (
+    delta = change.after - change.before
+    sure_share = max(0.0, 1 - errors_to_spare / change.score)
+    if (
         tuning.direction != -ledger.sign
         and stream.cleared - ledger.place >= tuning.min_duration
-        and is_large_enough(change.before, change.after, tuning)
-    )
-    if is_wanted:
-        ledger.announced = True
+        and is_large_enough(change.before, delta * sure_share, tuning)
+    ):
+        ledger.announced, ledger.announced_drift = True, change.is_drift
         change.key = stream.intake.digest
         change.detected_index = index_at(stream, window, stream.count - 1)
         change.detected_time = slot_at(window, stream.count - 1).time
-        change.detected_delta = change.after - change.before
+        change.detected_delta = delta
         _send(desk, DETECTED, change)
 
 
@@ -68,10 +72,12 @@ def conclude(stream: Stream, desk: Desk, is_real: bool) -> None:
     if is_real:
         ledger.floor, ledger.floor_sign = ledger.place, ledger.sign
     if ledger.announced:
-        stands = is_real and is_large_enough(change.before, change.after, desk.tuning)
-        _send(desk, CONFIRMED if stands else RETRACTED, change)
-        if stands:
+        if is_real and is_large_enough(change.before, change.after - change.before, desk.tuning):
             ledger.last_time = change.time
+            _send(desk, CONFIRMED, change)
+        else:
+            change.is_drift = ledger.announced_drift  # so that it reaches the same receivers
+            _send(desk, RETRACTED, change)
     ledger.sign, ledger.announced = 0, False
 
 

@@ -34,12 +34,14 @@ class Settings(BaseModel):
         default=0, ge=0, description="Ignore smaller changes, in the sensor's units."
     )
     min_relative_change: float = Field(
-        default=0, ge=0, description="Ignore changes below this share of the old level (0.1 is 10%)."
+        default=0,
+        ge=0,
+        description="Ignore changes below this share of the old level (0.1 is 10%).",
     )
     min_duration: int = Field(
         default=0,
         ge=0,
-        description="Readings that a new level must last before it alerts, at most half the window.",
+        description="Readings that a new level must last to alert, at most half the window.",
     )
     direction: Literal["both", "up", "down"] = Field(
         default="both", description="Which way a change must go to alert."
@@ -64,7 +66,9 @@ class Settings(BaseModel):
         default="warning", description="Severity of a change that reaches neither size below."
     )
     warning_change: float | None = Field(
-        default=None, ge=0, description="A change this large, in the sensor's units, is a `warning`."
+        default=None,
+        ge=0,
+        description="A change this large, in the sensor's units, is a `warning`.",
     )
     critical_change: float | None = Field(
         default=None, ge=0, description="A change this large, in the sensor's units, is `critical`."

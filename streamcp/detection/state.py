@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamcp.readings import Floats
 
-SCALES = 11  # noise is learned on blocks of 1, 2, 4 ... 1024 readings
+OCTAVES = 11  # noise is learned on blocks of 1, 2, 4 ... 1024 readings
 MARKS = 64
 
 Small = Annotated[int, np.int32]
@@ -24,7 +24,7 @@ class Slot:
     time: int
     index: Annotated[int, np.uint32]  # the low bits
     spike: Annotated[float, np.float32]  # what was taken off, for display
-    pull: Annotated[int, np.int16]  # the signed weight of the fit's jump after it; 0 for none
+    pull: Annotated[int, np.int16]  # the signed weight of the fit's jump to it; 0 for none
 
 
 class Held:
@@ -55,23 +55,26 @@ class Intake:
     held: Small
     late_run: Small  # late readings in a row that look like a clock set back
     replaying: bool
-    marks: Annotated[NDArray[np.uint32], np.uint32, MARKS]  # fingerprints of older readings
 
 
 class Noise:
-    """The size of the noise, and how it shrinks when readings are averaged."""
+    """The noise in one reading."""
 
     scale: float  # standard deviation, from successive differences
     resolution: float  # the smallest difference seen
     last: float
     surprise: float  # recent squared differences, in units of the expected
     samples: float  # behind `scale`
+
+
+class Colour:
+    """The noise in the means of blocks, with an entry per octave of block length."""
+
     run: int  # readings since the blocks were last restarted
-    block: Annotated[Floats, float, SCALES]  # mean of the last whole block
-    # Allan variance over that of white noise; its newest sample, held back; samples behind it.
-    colour: Annotated[Floats, np.float32, SCALES]
-    pending: Annotated[Floats, np.float32, SCALES]
-    weight: Annotated[Floats, np.float32, SCALES]
+    block: Annotated[Floats, float, OCTAVES]  # mean of the last whole block
+    ratio: Annotated[Floats, np.float32, OCTAVES]  # Allan variance over that of white noise
+    pending: Annotated[Floats, np.float32, OCTAVES]  # its newest sample, not yet learned
+    weight: Annotated[Floats, np.float32, OCTAVES]  # samples behind it
 
 
 class Screen:
@@ -113,7 +116,8 @@ class Ledger:
     last_time: int  # of the last confirmed change
     sign: Small  # of the open change; 0 for none
     floor_sign: Small
-    announced: bool
+    announced: bool  # its alert has gone out
+    announced_drift: bool  # as a drift
 
 
 class Band:
@@ -133,16 +137,18 @@ class Band:
 
 
 class Stream:
+    """Everything but the window. What every reading touches comes first."""
+
     start: int  # position of the oldest reading that may be used
     cleared: int  # position of the first reading that the screen has not passed
     count: int  # position of the next reading
     solved: int  # `cleared` at the last solve
     due: int  # `cleared` at which to solve next
-    strength: float  # λn of the last solve, in the sensor's units
-    alarm: float  # a gap between the screen's means that forces a solve
     level: float
     intake: Intake
     noise: Noise
     screen: Screen
+    colour: Colour
     ledger: Ledger
     band: Band
+    marks: Annotated[NDArray[np.uint32], np.uint32, MARKS]  # fingerprints of older readings

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from streamcp.detection.colour import NO_SAMPLE
 from streamcp.detection.layout import dtype_of
+from streamcp.detection.rows import Bytes
 from streamcp.detection.settings import Settings
 from streamcp.detection.state import Held, Slot, Stream
 from streamcp.readings import NO_TIME
@@ -22,36 +24,35 @@ def _fresh() -> Any:
         stream["intake"][name] = NO_TIME
     stream["intake"]["counter"] = stream["level"] = math.nan
     stream["ledger"]["last_time"] = NO_TIME
-    stream["noise"]["pending"] = -1
+    stream["colour"]["pending"] = NO_SAMPLE
     return stream
 
 
 FRESH = _fresh()
 
 
-def pack(stream: Any, window: Any, queue: Any, settings: Settings) -> bytes:
+def pack(stream: Any, ring: Bytes, queue: Any, settings: Settings) -> bytes:
     """A header, the stream's record, its window from the oldest reading, and its queue."""
     count = int(stream["count"])
-    size = min(count - int(stream["start"]), len(window))
-    slots = window.view(np.uint8).reshape(len(window), -1).take(
-        np.arange(count - size, count), axis=0, mode="wrap"
-    )
+    size = min(count - int(stream["start"]), settings.window)
+    turn = count % settings.window * SLOT.itemsize
+    slots = np.concatenate([ring[turn:], ring[:turn]])[len(ring) - size * SLOT.itemsize :]
     held = queue[: stream["intake"]["held"]]
     header = _HEADER.pack(size, settings.transform == "rate")
     return b"".join([header, stream.tobytes(), slots.tobytes(), held.tobytes()])
 
 
-def unpack(state: bytes, settings: Settings) -> tuple[Any, Any, Any]:
+def unpack(state: bytes, settings: Settings) -> tuple[Bytes, Bytes, Any]:
     """The stream's record, its window as a ring of the size in `settings`, and its queue."""
     try:
         size, was_rate = _HEADER.unpack_from(state)
-        record = np.frombuffer(bytearray(state), STREAM, 1, _HEADER.size)
+        record = np.frombuffer(state, np.uint8, STREAM.itemsize, _HEADER.size).copy()
         offset = _HEADER.size + STREAM.itemsize
-        slots = np.frombuffer(state, SLOT, size, offset)
-        queue = np.frombuffer(state, HELD, -1, offset + slots.nbytes)
+        slots = np.frombuffer(state, np.uint8, size * SLOT.itemsize, offset)
+        queue = np.frombuffer(state, HELD, -1, offset + len(slots))
     except (struct.error, ValueError) as error:
         raise ValueError(f"a stream's state of {len(state)} bytes is malformed") from error
-    stream = record[0]
+    stream = np.frombuffer(record, STREAM)[0]
     count = int(stream["count"])
     if len(queue) != stream["intake"]["held"] or not 0 <= stream["cleared"] <= count >= size:
         raise ValueError("a stream's state contradicts itself")
@@ -59,21 +60,24 @@ def unpack(state: bytes, settings: Settings) -> tuple[Any, Any, Any]:
     if was_rate != (settings.transform == "rate"):
         size = 0
         _forget_levels(stream)
-    size = min(size, settings.window)
-    if count - size > max(stream["start"], count - settings.window):
+    if size < settings.window:
         stream["start"] = count - size
+    size = min(size, settings.window)
     stream["cleared"] = max(stream["cleared"], count - size)
     if settings.noise is not None:
         stream["noise"]["scale"] = settings.noise
-    window = np.zeros((settings.window, SLOT.itemsize), np.uint8)
-    kept = slots[len(slots) - size :].view(np.uint8).reshape(size, SLOT.itemsize)
-    window[np.arange(count - size, count) % settings.window] = kept
-    return stream, window.view(SLOT)[:, 0], queue
+    return record, _ring(slots[len(slots) - size * SLOT.itemsize :], count, settings.window), queue
+
+
+def _ring(slots: Bytes, count: int, window: int) -> Bytes:
+    """Lay out the readings that end at position `count`, each at its position modulo `window`."""
+    in_order = np.concatenate([np.zeros(window * SLOT.itemsize - len(slots), np.uint8), slots])
+    turn = -count % window * SLOT.itemsize
+    return np.concatenate([in_order[turn:], in_order[:turn]])
 
 
 def _forget_levels(stream: Any) -> None:
     """Levels in other units are of no use. The clock and the open change stay."""
-    for name in ("noise", "screen", "band", "level"):
+    for name in ("noise", "colour", "screen", "band", "level"):
         stream[name] = FRESH[0][name]
     stream["intake"]["counter"] = math.nan
-    stream["start"] = stream["count"]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamcp import solver
 from streamcp.detection.settings import Settings
+from streamcp.detection.window import STRENGTH
 from streamcp.readings import Floats, Ints
 
 WARM_UP = 20  # readings before the first alert is possible
@@ -77,8 +78,8 @@ def view_of(stream: Any, window: Any, settings: Settings) -> View:
     level = float(stream["level"])
     fitted = np.full(len(slots), np.nan)
     cleared = slots["value"][: max(0, int(stream["cleared"]) - first)]
-    if len(cleared) and stream["strength"] > 0:
-        lam = float(stream["strength"]) / len(cleared)
+    if len(cleared):
+        lam = STRENGTH * (float(stream["noise"]["scale"]) or 1.0) / len(cleared)
         fitted[: len(cleared)] = solver.mean_filter(cleared, lam=lam, penalty=settings.penalty).x
     return View(
         index=newest - ((newest - slots["index"].astype(np.int64)) & 0xFFFF_FFFF),

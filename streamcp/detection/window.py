@@ -1,10 +1,16 @@
 """The ring of a stream's recent readings."""
 
+import math
+
 import numpy as np
 
 from streamcp.compiled import kernel
-from streamcp.detection.desk import Desk
+from streamcp.detection.desk import FULL_PULL, Desk
 from streamcp.detection.state import Slot, Stream, Window
+
+STRENGTH = 4.0  # λn, in noise units: low enough to propose every jump that could pass the test
+LARGEST_SPIKE = 3e38  # what its 32 bits hold
+FARTHEST = 1e100  # noise units; keeps sums of squares finite
 
 
 @kernel
@@ -35,8 +41,13 @@ def append(stream: Stream, window: Window, time: int, value: float) -> None:
 
 
 @kernel
+def raw(slot: Slot) -> float:
+    return slot.value + slot.spike
+
+
+@kernel
 def replace(slot: Slot, level: float) -> None:
-    slot.spike += slot.value - level
+    slot.spike = min(max(raw(slot) - level, -LARGEST_SPIKE), LARGEST_SPIKE)
     slot.value = level
 
 
@@ -47,14 +58,30 @@ def lay_out(stream: Stream, window: Window, desk: Desk) -> None:
     n = desk.n = stream.cleared - first
     centre = desk.centre = stream.screen.last
     desk.unit = stream.noise.scale if stream.noise.scale > 0 else 1.0
+    desk.strength = STRENGTH * math.sqrt(max(1.0, stream.colour.ratio[2]))
+    desk.is_tabulated = False
     per_unit = 1 / desk.unit
-    total = 0.0
     # Summed from the newest back, so that a huge old step cannot blur recent readings.
-    desk.sums[n] = 0.0
+    total = desk.sums[n] = 0.0
+    jumps = 0
     for k in range(n - 1, -1, -1):
-        y = (slot_at(window, first + k).value - centre) * per_unit
+        slot = slot_at(window, first + k)
+        y = min(max((slot.value - centre) * per_unit, -FARTHEST), FARTHEST)
         total -= y
         desk.y[np.uint64(k)], desk.sums[np.uint64(k)] = y, total
+        desk.found[np.uint64(jumps)] = k
+        jumps += slot.pull != 0
+    _recall_jumps(window, desk, jumps - (slot_at(window, first).pull != 0))
+
+
+@kernel
+def _recall_jumps(window: Window, desk: Desk, jumps: int) -> None:
+    desk.segments = jumps + 1
+    desk.edges[0], desk.edges[jumps + 1] = 0, desk.n
+    desk.pulls[0] = desk.pulls[jumps + 1] = 0.0
+    for j in range(1, jumps + 1):
+        desk.edges[j] = desk.found[jumps - j]
+        desk.pulls[j] = slot_at(window, desk.first + desk.edges[j]).pull / FULL_PULL
 
 
 @kernel

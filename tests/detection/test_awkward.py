@@ -1,0 +1,98 @@
+"""Inputs of the kinds that trip detectors up."""
+
+import numpy as np
+import pytest
+
+from tests.support.detecting import alerts, changes, events, noisy
+
+STEPS = [600, 1200, 1800]
+seeds = pytest.mark.parametrize("seed", range(5))
+
+
+@seeds
+@pytest.mark.parametrize(
+    ("scale", "offset"), [(1, 0), (1e-12, 0), (1, 1e12), (1e-200, 0), (1e200, 0)]
+)
+def test_staircase_in_any_units(seed, scale, offset):
+    y = noisy(0, 8, 16, 4, seed=seed) * scale + offset
+    assert changes(y) == pytest.approx(STEPS, abs=2)
+
+
+@pytest.mark.parametrize("y", [[], [1.0], np.full(2000, 3.3), np.full(100, np.nan)])
+def test_nothing_to_find(y):
+    assert events(y) == []
+
+
+def test_noise_free_step():
+    alert, confirmation = events(np.repeat([0.0, 1.0], 600))
+    assert (alert.index, alert.index_range, alert.detected_index) == (600, (600, 600), 604)
+    assert (confirmation.status, confirmation.before, confirmation.after) == ("confirmed", 0, 1)
+
+
+@seeds
+def test_sensor_goes_flat_and_comes_back(seed):
+    y = np.r_[noisy(50, seed=seed), np.zeros(600), noisy(50, seed=seed + 10)]
+    assert [e.index for e in alerts(y)] == pytest.approx([600, 1200], abs=2)
+
+
+@seeds
+def test_two_valued_noise(seed):
+    flips = np.random.default_rng(seed + 10).random(1200) < 0.5
+    assert alerts(noisy(0, 0, seed=seed) + 14 * flips) == []
+
+
+@seeds
+def test_missing_readings_keep_their_index(seed):
+    y = noisy(0, 8, 16, 4, seed=seed)
+    y[np.random.default_rng(seed).choice(np.r_[0:590, 610:1190], 100, replace=False)] = np.nan
+    y[[20, 700]] = np.inf, -np.inf
+    assert changes(y) == pytest.approx(STEPS, abs=2)
+
+
+@pytest.mark.parametrize("place", [0, 1, 10, 500, 597, 603])
+@pytest.mark.parametrize("wild", [1e15, -1e299, np.finfo(float).max])
+def test_one_wild_reading(place, wild):
+    y = noisy(0, 8, 16, 4)
+    y[place] = wild
+    assert [e.index for e in alerts(y)] == pytest.approx(STEPS, abs=2)
+
+
+@seeds
+def test_one_shift_one_alert(seed):
+    assert len(alerts(noisy(0, 8, each=5000, seed=seed))) == 1
+
+
+@seeds
+def test_a_step_soon_after_the_start(seed):
+    assert changes(np.r_[noisy(0, each=20, seed=seed), noisy(30, each=50)]) == [20]
+
+
+@seeds
+def test_frequent_steps_do_not_deafen(seed):
+    y = noisy(*[0, 6, 12, 6] * 10, each=80, seed=seed)
+    assert changes(y) == pytest.approx(range(80, 3200, 80), abs=2)
+
+
+@seeds
+@pytest.mark.parametrize("factor", [30, 1 / 30])
+def test_a_change_in_noise_neither_storms_nor_deafens(seed, factor):
+    y = np.r_[noisy(0, each=2000, seed=seed), factor * noisy(0, 8, each=2000, seed=seed + 10)]
+    found = [e.index for e in alerts(y)]
+    assert found[-1] == pytest.approx(4000, abs=2)
+    assert len(found) <= 2
+
+
+def test_a_brief_excursion_is_retracted_and_its_end_is_no_change():
+    y = noisy(0, 0)
+    y[600:606] += 20
+    assert [e.status for e in events(y)] == ["detected", "retracted"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_extreme_values_give_finite_events(seed):
+    rng = np.random.default_rng(seed)
+    sizes = 10.0 ** rng.integers(-320, 308, (2, 20)).repeat(60, axis=1)
+    y = sizes[0] * rng.choice([-1, 0, 1], 20).repeat(60) + sizes[1] * rng.random(1200) * (seed % 2)
+    for event in events(y):
+        assert np.isfinite([event.before, event.after, event.delta, event.score]).all()
+        assert 0 <= event.index_range[0] <= event.index <= event.index_range[1] < 1200
