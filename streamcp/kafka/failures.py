@@ -19,7 +19,7 @@ _ADVICE = {
     errors.InvalidRecordError: "the dead-letter topic must not be compacted",
     errors.UnsupportedCodecError: "reinstall streamcp, which brings lz4, snappy and zstd",
     errors.CorruptRecordError: "repair the partition, or delete its records up to the next batch",
-    errors.IncompatibleBrokerVersion: "streamcp needs Kafka 2.5 or later",
+    errors.IncompatibleBrokerVersion: "streamcp needs Kafka 3.0 or later",
 }
 
 

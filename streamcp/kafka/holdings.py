@@ -3,43 +3,46 @@
 import logging
 import math
 import time
-from collections.abc import Collection, Generator, Iterator, Mapping
+from collections.abc import Collection, Mapping
 
 from kafka import TopicPartition
+from kafka.errors import KafkaError
 
 from streamcp.config import Config
 from streamcp.config.policy import Policy
 from streamcp.formats.message import RegistryUnavailableError
 from streamcp.kafka.cluster import Cluster, Topic
+from streamcp.kafka.failures import raise_if_fatal
 from streamcp.kafka.membership import Membership
-from streamcp.kafka.outputs import Outputs
 from streamcp.kafka.partition import Partition
 from streamcp.kafka.records import split_at
 from streamcp.kafka.reporting import Reporter
-from streamcp.kafka.restoring import format_of, restore
+from streamcp.kafka.restoring import Restorer, format_of
 from streamcp.readings import Records
 
 log = logging.getLogger(__name__)
 
 _SECONDS_TO_RETRY_REGISTRY = 1
+_SECONDS_TO_RETRY_RESTORE = 0.2
 
 
 class Holdings:
+    """Does nothing by itself: the worker calls it between polls."""
+
     def __init__(
         self,
         config: Config,
         cluster: Cluster,
-        outputs: Outputs,
+        restorer: Restorer,
         group: Membership,
         reporter: Reporter,
     ) -> None:
         self._config = config
         self._cluster = cluster
-        self._outputs = outputs
+        self._restorer = restorer
         self._group = group
         self._reporter = reporter
         self._assigned_at: dict[TopicPartition, float] = {}
-        self._loader: Generator[Partition | None, None, None] | None = None
         self._loaded: dict[TopicPartition, Partition] = {}
         self._retry_at: dict[TopicPartition, float] = {}
 
@@ -65,7 +68,7 @@ class Holdings:
 
     def drop(self, keys: Collection[TopicPartition]) -> None:
         """Forget these partitions, with whatever they have not committed."""
-        self._stop_loading()
+        self._restorer.stop()
         self._group.pause(keys)
         for key in keys:
             del self._assigned_at[key]
@@ -80,25 +83,21 @@ class Holdings:
             partition.configure(policy, partition.options)
 
     def load_some(self) -> None:
-        """Take one short step, so that live partitions are not kept waiting."""
         if not self.is_loading:
             return
-        if not self._loader:
-            self._loader = restore(self._missing(), self._config, self._cluster, self._outputs)
-        if partition := next(self._loader):
+        try:
+            partition = self._restorer.advance(min(self.keys - self._loaded.keys()))
+        except KafkaError as error:  # such as a new partition that not every broker knows yet
+            raise_if_fatal(error)
+            self._reporter.warn("restore", f"cannot restore yet ({error}); trying again")
+            self._restorer.stop()
+            time.sleep(_SECONDS_TO_RETRY_RESTORE)
+            return
+        if partition:
             self._loaded[partition.key] = partition
             self._group.read_from(partition.key, partition.position)
-            if not self.is_loading:
-                self._stop_loading()
-
-    def _missing(self) -> Iterator[TopicPartition]:
-        while True:
-            yield min(self.keys - self._loaded.keys())
-
-    def _stop_loading(self) -> None:
-        if self._loader:
-            self._loader.close()
-            self._loader = None
+        if not self.is_loading:
+            self._restorer.stop()
 
     def read(self, key: TopicPartition, records: Records) -> None:
         partition = self._loaded.get(key)

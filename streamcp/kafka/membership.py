@@ -44,7 +44,7 @@ class Membership:
             # A trickle of messages is gathered at the broker rather than fetched one by one.
             fetch_min_bytes=256 * 2**10,
             fetch_max_wait_ms=100,
-            fetch_max_bytes=16 * 2**20,
+            fetch_max_bytes=8 * 2**20,
             max_partition_fetch_bytes=2 * 2**20,
             max_poll_records=20_000,
         )

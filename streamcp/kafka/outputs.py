@@ -13,7 +13,6 @@ from streamcp.text import printable
 
 _BATCH_BYTES = 512 * 2**10
 _LARGEST_DEAD_LETTER = 2**20
-_LONGEST_DETAIL = 400
 _FRAMING_BYTES = 200  # of a record and its batch, and the header that tells of a cut
 _STATE_SETTINGS = {
     "cleanup.policy": "compact",
@@ -61,7 +60,7 @@ class Outputs:
         key, value = records.keys[reject.record], records.values[reject.record] or b""
         notes = {
             "reason": reject.reason,
-            "detail": printable(reject.detail)[:_LONGEST_DETAIL],
+            "detail": _cut(printable(reject.detail), self._letter_bytes // 4),
             "topic": source.topic,
             "partition": source.partition,
             "offset": records.offsets[reject.record],
@@ -74,3 +73,7 @@ class Outputs:
             key = key and key[: room // 2]
             value = value[: room - len(key or b"")]
         return Message(self._config.dead_letters, value, key, headers)
+
+
+def _cut(text: str, size: int) -> str:
+    return text.encode()[:size].decode(errors="ignore")

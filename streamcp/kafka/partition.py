@@ -58,26 +58,24 @@ class Partition:
         pipeline: Pipeline,
         options: FormatOptions,
         outputs: Outputs,
-        *,
-        position: int,
-        committed: int,
+        replay: range,
     ) -> None:
         self.key = key
         self.topic_id = topic_id
         self.pipeline = pipeline
         self.options = options
-        self.position = position
-        self.committed = committed
+        self.position = replay.start  # the next offset to read
+        self.committed = replay.stop
         self.is_live = False
         self.pending = Pending()
         self._outputs = outputs
         self._decoder = decoder_for(options, pipeline.policy.limits)
-        self._snapshot_position = position
+        self._snapshot_position = replay.start
         self.snapshot_time = time.monotonic()
         self._seconds_to_replay = 0.0
 
     def __str__(self) -> str:
-        return f"{self.key.topic}[{self.key.partition}]"
+        return name_of(self.key)
 
     def replay(self, records: Records) -> None:
         """Rebuild the state that these records gave. Their output is already committed."""
@@ -146,6 +144,10 @@ class Partition:
     def mark_committed(self) -> Pending:
         done, self.pending, self.committed = self.pending, Pending(), self.position
         return done
+
+
+def name_of(key: TopicPartition) -> str:
+    return f"{key.topic}[{key.partition}]"
 
 
 def _recorded(options: FormatOptions) -> dict[str, Any]:

@@ -1,65 +1,146 @@
 """Rebuilding partitions from their committed offsets and their snapshots."""
 
 import logging
-from collections.abc import Generator, Iterable
-from contextlib import closing, suppress
-from typing import Any
+from collections.abc import Generator, Mapping
+from contextlib import suppress
+from typing import Any, cast
 
 from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaTimeoutError, UnknownTopicOrPartitionError
 from pydantic import ValidationError
 
 from streamcp.config import Config
 from streamcp.errors import UserError
 from streamcp.formats.options import FormatOptions
 from streamcp.kafka import clients, records
-from streamcp.kafka.cluster import Cluster
+from streamcp.kafka.cluster import Cluster, Topic
 from streamcp.kafka.outputs import Outputs
-from streamcp.kafka.partition import Partition
+from streamcp.kafka.partition import Bookmark, Partition, name_of
 from streamcp.kafka.raw_batches import read_raw_batches
 from streamcp.pipeline import Pipeline, SnapshotError
 
 log = logging.getLogger(__name__)
 
-_SECONDS_PER_STEP = 0.1
+_MS_PER_STEP = 50
+
+Steps = Generator[None, None, Partition]
 
 
-def restore(
-    keys: Iterable[TopicPartition], config: Config, cluster: Cluster, outputs: Outputs
-) -> Generator[Partition | None, None, None]:
-    """Yield each partition, ready to replay, and None in between so that the caller can go on."""
-    consumer = clients.consumer(
-        config.kafka,
-        group_id=config.kafka.group,
-        fetch_max_wait_ms=20,
-        retry_backoff_ms=20,
-        max_partition_fetch_bytes=8 * 2**20,
-    )
-    with closing(consumer):
+class Restorer:
+    """Loads one partition at a time, in short steps, so that live ones are not kept waiting."""
+
+    def __init__(
+        self, config: Config, cluster: Cluster, outputs: Outputs, inputs: Mapping[str, Topic]
+    ) -> None:
+        self._config = config
+        self._cluster = cluster
+        self._outputs = outputs
+        self._first_inputs = inputs
+        self._consumer: KafkaConsumer | None = None
+        self._steps: Steps | None = None
+
+    def advance(self, next_key: TopicPartition) -> Partition | None:
+        """Go on with the partition under way, or else begin `next_key`. Returns it when loaded."""
+        self._steps = self._steps or self._load(next_key)
+        try:
+            next(self._steps)
+        except StopIteration as finished:
+            self._steps = None
+            partition: Partition = finished.value
+            return partition
+        return None
+
+    def stop(self) -> None:
+        """Abandon the work under way, and with it any answer that the client has yet to give."""
+        consumer, self._consumer, self._steps = self._consumer, None, None
+        if consumer:
+            consumer.close()
+
+    def _load(self, key: TopicPartition) -> Steps:
+        if (topic := self._cluster.describe(key.topic)) is None:
+            raise UnknownTopicOrPartitionError(key.topic)
+        self._outputs.prepare_state(key.topic, topic.partitions)
+        consumer = self._consumer = self._consumer or self._connect()
+        # This order matters: once the offset is settled, so is the last owner's snapshot.
+        committed = yield from _committed_offset(consumer, key)
+        state = TopicPartition(self._config.kafka.state_topic(key.topic), key.partition)
+        saved = yield from _latest_values(consumer, state, self._cluster.offsets(state))
+
+        offsets, options = self._cluster.offsets(key), format_of(key, self._config)
+        if saved:
+            pipeline, bookmark = self._unpack(key, saved)
+            replay = self._place(key, topic, bookmark, committed, offsets)
+            as_stored = bookmark["topic_id"], bookmark["offset"], committed
+            pipeline.must_snapshot = as_stored != (topic.id, replay.start, replay.stop)
+            options = _format_in_force(bookmark["format"], options)
+        else:
+            pipeline, start = Pipeline(self._config.policy), self._start(key, committed, offsets)
+            replay = range(start, start)
+        return Partition(key, topic.id, pipeline, options, self._outputs, replay)
+
+    def _connect(self) -> KafkaConsumer:
+        consumer = clients.consumer(
+            self._config.kafka,
+            group_id=self._config.kafka.group,  # only to look up offsets; it never joins
+            fetch_max_wait_ms=10,
+            retry_backoff_ms=20,
+            max_partition_fetch_bytes=8 * 2**20,
+        )
         read_raw_batches(consumer)
-        for key in keys:
-            topic = cluster.describe(key.topic)
-            if topic is None:
-                raise KafkaTimeoutError(f"topic {key.topic} is not available")
-            outputs.prepare_state(key.topic, topic.partitions)
-            # This order matters: once the offset is settled, so is the last owner's snapshot.
-            committed = yield from _committed_offset(consumer, key)
-            state = TopicPartition(config.kafka.state_topic(key.topic), key.partition)
-            saved = yield from _latest_values(consumer, state, cluster.offsets(state))
-            if saved:
-                yield _resume(key, topic.id, saved, committed, config, outputs)
-                continue
-            if committed is None:
-                edge = consumer.end_offsets
-                if config.kafka.start_from == "earliest":
-                    edge = consumer.beginning_offsets
-                committed = edge([key])[key]
-            else:
-                log.warning("%s[%d] has no snapshot, so its streams warm up afresh", *key)
-            pipeline, options = Pipeline(config.policy), format_of(key, config)
-            yield Partition(
-                key, topic.id, pipeline, options, outputs, position=committed, committed=committed
+        return consumer
+
+    def _unpack(self, key: TopicPartition, saved: dict[bytes, bytes]) -> tuple[Pipeline, Bookmark]:
+        try:
+            return cast(tuple[Pipeline, Bookmark], Pipeline.restore(saved))
+        except SnapshotError as error:
+            raise UserError(
+                f"cannot restore {name_of(key)}: {error}. To start afresh, {self._reset(key)}"
+            ) from None
+
+    def _place(
+        self,
+        key: TopicPartition,
+        topic: Topic,
+        bookmark: Bookmark,
+        committed: int | None,
+        offsets: range,
+    ) -> range:
+        """The offsets to replay on top of a snapshot."""
+        name, start = name_of(key), bookmark["offset"]
+        if bookmark["topic_id"] != topic.id:
+            start = committed = committed or 0
+            log.warning("%s is in a new topic of that name; going on from offset %d", name, start)
+        elif committed is None:
+            committed = start
+            log.warning("the group has no offset for %s; going on from its snapshot's", name)
+        elif committed < start:
+            raise UserError(
+                f"the group's offset for {name} has been moved back to {committed}, behind its "
+                f"snapshot at {start}. Move it to {start} to go on; to read those messages again "
+                f"and repeat their alerts, {self._reset(key)}"
             )
+        if committed > offsets.stop:
+            log.warning(
+                "%s ends at %d, before the group's offset; going on there", name, offsets.stop
+            )
+        return range(min(start, offsets.stop), min(committed, offsets.stop))
+
+    def _start(self, key: TopicPartition, committed: int | None, offsets: range) -> int:
+        """Where to begin with no snapshot."""
+        if committed is not None:
+            log.warning("%s has no snapshot, so its streams warm up afresh", name_of(key))
+            return committed
+        # A partition that appears while the worker runs has no backlog to skip.
+        topic = self._first_inputs.get(key.topic)
+        has_backlog = topic and key.partition < topic.partitions
+        return (
+            offsets.stop
+            if has_backlog and self._config.kafka.start_from == "latest"
+            else offsets.start
+        )
+
+    def _reset(self, key: TopicPartition) -> str:
+        return f"stop all workers and delete topic {self._config.kafka.state_topic(key.topic)}"
 
 
 def format_of(key: TopicPartition, config: Config) -> FormatOptions:
@@ -74,7 +155,7 @@ def _committed_offset(
     """The broker withholds it while an open transaction could still move it."""
     while True:
         with suppress(KafkaTimeoutError):
-            offset: int | None = consumer.committed(key, timeout_ms=_SECONDS_PER_STEP * 1000)
+            offset: int | None = consumer.committed(key, timeout_ms=_MS_PER_STEP)
             return offset
         yield
 
@@ -88,48 +169,10 @@ def _latest_values(
         consumer.assign([state])
         consumer.seek(state, offsets.start)
         while (consumer.position(state, timeout_ms=0) or 0) < offsets.stop:
-            for _, batch in records.poll(consumer, _SECONDS_PER_STEP / 4):
+            for _, batch in records.poll(consumer, _MS_PER_STEP / 1000):
                 latest.update(zip(batch.keys, batch.values, strict=True))
             yield
     return {key or b"": value for key, value in latest.items() if value is not None}
-
-
-def _resume(
-    key: TopicPartition,
-    topic_id: str,
-    saved: dict[bytes, bytes],
-    committed: int | None,
-    config: Config,
-    outputs: Outputs,
-) -> Partition:
-    name = f"{key.topic}[{key.partition}]"
-    how_to_reset = f"stop all workers and delete topic {config.kafka.state_topic(key.topic)}"
-    try:
-        pipeline, bookmark = Pipeline.restore(saved)
-    except SnapshotError as error:
-        raise UserError(
-            f"cannot restore {name}: {error}. To start afresh, {how_to_reset}"
-        ) from None
-    position = bookmark["offset"]
-    if bookmark["topic_id"] != topic_id:
-        position = committed = committed or 0
-        pipeline.must_snapshot = True
-        log.warning("%s is in a new topic of that name; going on from offset %d", name, position)
-    elif committed is None:
-        committed = position
-        log.warning(
-            "the group has no offset for %s; going on from its snapshot's, %d", name, position
-        )
-    elif committed < position:
-        raise UserError(
-            f"the group's offset for {name} has been moved back to {committed}, behind its "
-            f"snapshot at {position}. Move it to {position} to go on; to read those messages "
-            f"again and repeat their alerts, {how_to_reset}"
-        )
-    options = _format_in_force(bookmark["format"], format_of(key, config))
-    return Partition(
-        key, topic_id, pipeline, options, outputs, position=position, committed=committed
-    )
 
 
 def _format_in_force(recorded: dict[str, Any], present: FormatOptions) -> FormatOptions:

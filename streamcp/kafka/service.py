@@ -1,7 +1,9 @@
 """A worker with all that surrounds it: the HTTP port, delivery and signals."""
 
+import gc
 import logging
 import signal
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
@@ -53,6 +55,7 @@ def serve(load_config: Callable[[], Config]) -> None:
         )
         log.info("loading the detector; its first start compiles it, which can take a minute")
         load_kernels()
+        _tune_interpreter()
         stack.enter_context(delivery)
 
         def carry_on() -> bool:
@@ -71,6 +74,13 @@ def load_kernels() -> None:
     warm_up()
     with suppress(Exception):  # the worker's own probe reports this, and falls back
         raw_batches.probe()
+
+
+def _tune_interpreter() -> None:
+    gc.freeze()  # or every full collection would walk the compiler's objects, delaying alerts
+    # The client's thread gives up the GIL for each 4 KB of a fetch, and sends no heartbeat until
+    # it has read it all. Waiting the usual 5 ms to get it back could outlast the session.
+    sys.setswitchinterval(0.0005)
 
 
 def _reload(load_config: Callable[[], Config], running: Config, worker: Worker) -> bool:

@@ -17,7 +17,9 @@ from streamcp.kafka.holdings import Holdings
 from streamcp.kafka.inputs import find_inputs
 from streamcp.kafka.membership import Membership, Polled
 from streamcp.kafka.outputs import Outputs
+from streamcp.kafka.partition import name_of
 from streamcp.kafka.reporting import Reporter
+from streamcp.kafka.restoring import Restorer
 from streamcp.kafka.transactions import Transactions
 from streamcp.monitoring.health import Health
 
@@ -44,7 +46,8 @@ class Worker:
         self._transactions = Transactions(config.kafka, outputs.batch_bytes, health.beat)
         self._committer = Committer(self._transactions, config.kafka.snapshot_interval, reporter)
         self._group = Membership(config.kafka)
-        self._held = Holdings(config, cluster, outputs, self._group, reporter)
+        restorer = Restorer(config, cluster, outputs, self._inputs)
+        self._held = Holdings(config, cluster, restorer, self._group, reporter)
         self._generation: ConsumerGroupMetadata | None = None
         self._next_survey = 0.0
         self._is_cut_off = False
@@ -93,7 +96,7 @@ class Worker:
             self._held.drop(self._held.keys)
         if revoked := self._held.keys - polled.assigned:
             self._hand_over(revoked)
-            log.info("handed over %s", ", ".join(f"{t}[{p}]" for t, p in sorted(revoked)))
+            log.info("handed over %s", ", ".join(map(name_of, sorted(revoked))))
         if self._generation and (added := polled.assigned - self._held.keys):
             self._held.add(added)
 

@@ -73,7 +73,7 @@ def test_an_unreachable_broker_or_a_missing_topic_gives_one_line(scene):
 
 
 def test_poison_messages_go_to_dead_letters_even_when_too_large_for_them(scene):
-    scene.cluster.ensure(scene.dead_letters, 1, {"max.message.bytes": "2000"})
+    scene.cluster.ensure(scene.dead_letters, 1, {"max.message.bytes": "600"})
     scene.configure(limits={"max_message_bytes": 50_000})
     poison = [(b"k", b"not json"), (None, b""), (b"k" * 9000, b"[" * 9000), (b"k", b"1" * 900_000)]
     scene.send(FLEET.messages(0, 100, 10), partition=0)
@@ -111,17 +111,17 @@ def test_the_stream_limit_is_for_the_whole_worker_and_survives_a_crash(scene):
 
 def test_a_pattern_finds_new_topics_and_partitions_but_not_the_workers_own(scene):
     later = f"{scene.group}.later"
-    scene.configure(inputs=[{"pattern": f"{scene.group}.*"}])
+    scene.configure(kafka={"start_from": "latest"}, inputs=[{"pattern": f"{scene.group}.*"}])
     worker = scene.start().await_ready()
-    scene.cluster.ensure(later, 1)
     scene.cluster.grow(scene.topic, 6)
-    wait_until(lambda: worker.partitions() == 7, "the new partitions")
+    scene.cluster.ensure(later, 1)
     producer = scene.producer()
     for key, value in FLEET.messages(0, 400, 50):
         topic, partition = (later, 0) if key.startswith(b"pump") else (scene.topic, 5)
         producer.send(topic, value, key, partition=partition)
     producer.flush()
     scene.catch_up(scene.topic, later)
+    assert worker.partitions() == 7
     assert scene.events() == undisturbed(FLEET, 400)
 
     scene.admin.delete_topics([later])

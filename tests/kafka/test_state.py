@@ -126,6 +126,15 @@ def test_offsets_moved_back_stop_the_worker_and_lost_ones_do_not(scene):
     assert scene.events() == undisturbed(FLEET, 600)
 
 
+def test_an_offset_beyond_the_end_does_not_mute_what_comes_next(scene):
+    scene.configure()
+    work_through(scene, 0, 100).stop()
+    beyond = {scene.partition: OffsetAndMetadata(10**6, "", -1)}
+    scene.admin.alter_group_offsets(scene.group, beyond)
+    assert "before the group's offset" in work_through(scene, 100, 500).log
+    assert scene.events() == undisturbed(FLEET, 500)
+
+
 def test_the_committed_offset_has_aged_out(scene):
     work_through(scene, 0, 100).stop()
     scene.send([(b"lost", b"never read")] * 5)
