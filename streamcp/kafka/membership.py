@@ -41,6 +41,8 @@ class Membership:
             group_instance_id=config.instance_id,
             partition_assignment_strategy=[self._assignor],
             auto_offset_reset="none",
+            # How long a stuck worker keeps its partitions, and how long a join may go unanswered.
+            max_poll_interval_ms=120_000,
             # A trickle of messages is gathered at the broker rather than fetched one by one.
             fetch_min_bytes=256 * 2**10,
             fetch_max_wait_ms=100,

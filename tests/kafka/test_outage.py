@@ -3,7 +3,7 @@
 from contextlib import closing
 
 import pytest
-from kafka import ConsumerGroupMetadata
+from kafka import ConsumerGroupMetadata, KafkaProducer
 from kafka.errors import KafkaTimeoutError
 
 from streamcp.config.kafka import KafkaConfig
@@ -63,16 +63,38 @@ def test_a_commit_that_gets_no_answer_times_out(scene, own_broker):
     assert beats
 
 
+def time_out_a_record(producer, broker, topic):
+    """Returns its receipt, once the broker is answering again."""
+    producer.flush()
+    producer._accumulator.config["delivery_timeout_ms"] = 300
+    with broker.frozen():
+        receipt = KafkaProducer.send(producer, topic, b"lost", b"key")
+        wait_until(receipt.failed)
+    return receipt
+
+
 def test_the_client_commits_a_transaction_whose_record_has_timed_out(scene, own_broker):
-    """Hence the check of every receipt before a commit."""
-    producer = scene.producer(
-        transactional_id=scene.group, request_timeout_ms=60_000, delivery_timeout_ms=70_000
-    )
+    producer = scene.producer(transactional_id=scene.group)
     producer.init_transactions()
     producer.begin_transaction()
-    scene.send([(b"key", b"first")], producer=producer)
-    producer._accumulator.config["delivery_timeout_ms"] = 300
-    with own_broker.frozen(), pytest.raises(KafkaTimeoutError, match="Expiring"):
-        scene.send([(b"key", b"second")], producer=producer)
+    producer.send(scene.topic, b"sent", b"key")
+    time_out_a_record(producer, own_broker, scene.topic)
     producer.commit_transaction()
-    assert b"first" in [record.value for record in scene.read(scene.topic)]
+    assert b"sent" in [record.value for record in scene.read(scene.topic)]
+
+
+def test_our_commit_fails_when_a_record_has_timed_out(scene, own_broker):
+    with closing(Transactions(scene.kafka, 1000, print)) as transactions:
+        transactions.open()
+        producer = transactions._producer
+
+        def send_and_then_fail(*message):
+            KafkaProducer.send(producer, *message)
+            return time_out_a_record(producer, own_broker, scene.topic)
+
+        producer.send = send_and_then_fail
+        generation = ConsumerGroupMetadata(scene.group, 1, "member")
+        with pytest.raises(KafkaTimeoutError, match="Expiring"):
+            transactions.commit([Message(scene.topic, b"sent", b"key")], {}, generation)
+        transactions.open()
+    assert scene.read(scene.topic) == []
