@@ -25,7 +25,7 @@ def write(path, streams, length):
 
 
 def until_drawn(browser, path):
-    page = browser.new_page(**DESKTOP)
+    page = browser.new_page(viewport=DESKTOP)
     began = time.monotonic()
     page.goto(path.as_uri())
     page.locator(".scatterlayer .trace").first.wait_for(state="attached", timeout=120_000)

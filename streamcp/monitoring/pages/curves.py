@@ -9,7 +9,7 @@ from streamcp.events import Event
 from streamcp.readings import NO_TIME, Floats, Ints
 
 _MOST_DISORDER = 0.05
-_DRIFT_KNOTS = 24
+_MOST_KNOTS = 64
 _READINGS_PER_KNOT = 24
 
 
@@ -36,20 +36,36 @@ def time_axis(time: Ints) -> Ints | None:
 def fitted_level(
     index: Ints, value: Floats, changes: Sequence[Event]
 ) -> tuple[list[int], list[float]]:
-    """Corners of the line through the median between changes, which bends only after a drift."""
+    """Corners of a line that jumps only at steps, and between them is as flat as the readings."""
     standing = [change for change in changes if change.status != "retracted"]
-    kinds = {int(np.searchsorted(index, change.index)): change.kind for change in standing}
+    change_at = {int(np.searchsorted(index, change.index)): change for change in standing}
     places: list[int] = []
     levels: list[float] = []
-    for first, stop in pairwise(sorted({0, *kinds, len(index)})):
-        knots = min(_DRIFT_KNOTS, (stop - first) // _READINGS_PER_KNOT)
-        pieces = max(knots, 1) if kinds.get(first) == "drift" else 1
-        edges = np.linspace(first, stop, pieces + 1).astype(int).tolist()
-        medians = [float(np.median(value[begin:end])) for begin, end in pairwise(edges)]
-        middles = [(begin + end) // 2 for begin, end in pairwise(edges)]
-        places += index[[first, *middles, min(stop, len(index) - 1)]].tolist()
-        levels += [levels[-1] if pieces > 1 and levels else medians[0], *medians, medians[-1]]
+    for first, stop in pairwise(sorted({0, *change_at, len(index)})):
+        middles, means = _knots(value[first:stop])
+        start, end = means[0], means[-1]
+        if change := change_at.get(first):
+            if change.kind == "drift" and levels:
+                start = levels[-1]
+            elif len(means) > 1:
+                start = change.after
+        if len(means) > 1 and stop in change_at:
+            end = change_at[stop].before
+        places += index[[first, *(first + middles), min(stop, len(index) - 1)]].tolist()
+        levels += [start, *means, end]
     return places, levels
+
+
+def _knots(value: Floats) -> tuple[Ints, list[float]]:
+    """Positions and means of equal pieces, or of the whole if noise explains their spread."""
+    pieces = min(max(len(value) // _READINGS_PER_KNOT, 1), _MOST_KNOTS)
+    size = len(value) // pieces
+    # Trimmed means: a median would hide changes finer than a coarse sensor's resolution.
+    ordered, trim = np.sort(value[: pieces * size].reshape(pieces, size)), size // 12
+    means = ordered[:, trim : size - trim].mean(axis=1)
+    if pieces > 1 and np.ptp(means) > 7 * np.abs(np.diff(value)).mean() / size**0.5:
+        return np.arange(pieces) * size + size // 2, means.tolist()
+    return np.array([len(value) // 2]), [float(means.mean())]
 
 
 def extremes(value: Floats, run: int) -> Ints:

@@ -4,38 +4,42 @@ from tests.support.browser import DESKTOP, chromium
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One tab for many tests: a new one costs more than most of them do."""
     with chromium() as browser:
-        yield browser
+        # Far from UTC, so that any use of local time shows.
+        yield browser.new_page(timezone_id="Asia/Kolkata")
 
 
 @pytest.fixture
-def visit(browser):
-    """Open pages, none of which may throw, break its policy, open a dialog or call elsewhere."""
-    pages, faults = [], []
+def visit(tab):
+    """Open a page, which may not throw, break its policy, open a dialog or call elsewhere."""
+    faults, requests, homes = [], [], []
 
-    def visit(url, **options):
-        home = url.partition("#")[0]
+    def note_error(message):
+        if message.type == "error" and "Failed to load resource" not in message.text:
+            faults.append(message.text)
 
-        def check_request(request):
-            if not request.url.startswith((home, "blob:")):
-                faults.append(request.url)
+    listeners = {
+        "console": note_error,
+        "request": lambda request: requests.append(request.url),
+        "pageerror": lambda error: faults.append(error),
+        "dialog": lambda dialog: faults.append(dialog),
+    }
 
-        def check_message(message):
-            if message.type == "error" and "Failed to load resource" not in message.text:
-                faults.append(message.text)
+    def visit(url, viewport=DESKTOP, color_scheme="light"):
+        homes.append(url.partition("#")[0])
+        tab.set_viewport_size(viewport)
+        tab.emulate_media(color_scheme=color_scheme)
+        tab.goto(url)
+        return tab
 
-        # Far from UTC, so that any use of local time shows.
-        page = browser.new_page(**(DESKTOP | {"timezone_id": "Asia/Kolkata"} | options))
-        pages.append(page)
-        page.on("request", check_request)
-        page.on("console", check_message)
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.goto(url)
-        return page
-
+    for event, listener in listeners.items():
+        tab.on(event, listener)
     yield visit
-    for page in pages:
-        page.close()
+    tab.context.set_offline(False)
+    tab.goto("about:blank")
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert faults == []
+    assert [url for url in requests if not url.startswith((*homes, "blob:"))] == []

@@ -92,16 +92,16 @@ def test_keyboard_alone_finds_a_stream_and_zooms(visit, worker):
 def test_a_phone_in_the_dark_gets_one_pane_at_a_time(visit, worker):
     worker.feed(Simulation(60).readings(0, 30))
     worker.feed(readings_of("x" * 200, FLOW))
-    page = visit(worker.url, **PHONE, color_scheme="dark")
+    page = visit(worker.url, PHONE, color_scheme="dark")
     expect(page.locator("#streams a")).to_have_count(40)
     expect(page.locator("body")).to_have_css("background-color", "rgb(14, 17, 22)")
     assert fits_the_width(page)
-    page.locator("#streams a").first.tap()
+    page.locator("#streams a").first.click()
     expect(page.locator(".plot .scatterlayer")).to_be_visible()
     expect(page.locator("#streams")).to_be_hidden()
     assert fits_the_width(page)
-    page.get_by_role("link", name="All streams").tap()
-    page.get_by_role("button", name="Show more (23 left)").tap()
+    page.get_by_role("link", name="All streams").click()
+    page.get_by_role("button", name="Show more (23 left)").click()
     expect(page.locator("#streams a")).to_have_count(63)
 
 

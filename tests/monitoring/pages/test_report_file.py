@@ -25,6 +25,14 @@ def test_interleaved_batches_are_sorted_into_streams():
     assert np.array_equal(streams[4].time, large.times(7, 20))
 
 
+def test_the_level_is_flat_on_noise_and_follows_a_wandering_stream():
+    index, noise = np.arange(2000), np.random.default_rng(1).normal(size=2000)
+    assert np.ptp(curves.fitted_level(index, noise, [])[1]) == 0
+    wander = 5 * np.sin(index / 300)
+    corners = curves.fitted_level(index, wander + noise, [])
+    assert np.interp(index, *corners) == pytest.approx(wander, abs=1)
+
+
 def test_a_few_stray_times_keep_the_time_axis_and_a_jumping_clock_does_not():
     time = np.arange(100) * SECOND
     time[[0, 40, 60]] = NO_TIME, NO_TIME, 0

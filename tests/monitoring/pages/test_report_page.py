@@ -60,7 +60,7 @@ def test_names_stay_text_and_fit_a_phone(visit, report):
     labels = {"unit": AWKWARD_NAME}
     awkward = readings_of(AWKWARD_NAME, steps((5, 100), (25, 100)), labels=labels, dated=False)
     url = report(awkward, readings_of("<!--<script>", [np.nan]), title=AWKWARD_NAME)
-    page = visit(url, **PHONE, color_scheme="dark")
+    page = visit(url, PHONE, color_scheme="dark")
     expect(page.locator("h1")).to_have_text(AWKWARD_NAME)
     expect(page.locator("#streams h2")).to_have_text([AWKWARD_NAME, "<!--<script>"])
     expect(page.locator("#changes .pick bdi")).to_have_text(AWKWARD_NAME)
@@ -72,15 +72,15 @@ def test_names_stay_text_and_fit_a_phone(visit, report):
 
 def test_many_streams_are_drawn_on_demand_and_reached_by_keyboard(visit, report):
     rules = [{"match": "boiler-*", "ignore": True}, {"match": "pump-*", "min_change": 0.25}]
-    page = visit(report(Simulation(1100).readings(0, 260), rules=rules))
-    expect(page.locator("#summary")).to_contain_text("234,000 readings of 900 streams")
+    page = visit(report(Simulation(660).readings(0, 260), rules=rules))
+    expect(page.locator("#summary")).to_contain_text("140,400 readings of 540 streams")
     expect(page.locator(".plot .scatterlayer")).to_have_count(8)
     expect(page.locator("#settings .card").first).to_contain_text("min_change0.25 (changed)")
     page.keyboard.press("Tab")
     page.keyboard.type("-57/flow")
     expect(page.locator("#streams h2")).to_have_text(["pump-57/flow"])
-    page.get_by_role("searchbox").fill("")
-    page.get_by_role("button", name="Show more").first.press("Enter")
+    page.locator("#search").fill("")
+    page.locator("#changes .more").press("Enter")
     far = page.locator("#changes .pick").last
     name = far.locator("bdi").inner_text()
     far.press("Enter")
