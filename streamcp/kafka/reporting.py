@@ -36,7 +36,7 @@ class Reporter:
         self.metrics.restore_duration.observe(seconds)
         message = "reading %s from offset %d, with %d streams restored in %.2f s"
         log.info(message, partition, partition.committed, len(partition.pipeline), seconds)
-        self.admitted(partition, partition.pipeline.overview().names)
+        self.admitted(partition, partition.pipeline.names())
 
     def dropped(self, partition: Partition) -> None:
         self._live.pop(partition.key, None)

@@ -48,11 +48,9 @@ def serve(load_config: Callable[[], Config]) -> None:
             raise UserError(
                 f"Kafka at {cluster.address} is not ready ({error}); try again"
             ) from None
-        log.info(
-            "%s at %s",
-            "console" if console else "metrics",
-            server.url + ("/" if console else "/metrics"),
-        )
+        log.info("metrics at %s/metrics", server.url)
+        if console:
+            log.info("console at %s/", server.url)
         log.info("loading the detector; its first start compiles it, which can take a minute")
         load_kernels()
         _tune_interpreter()

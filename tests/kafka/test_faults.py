@@ -88,6 +88,19 @@ def test_a_worker_frozen_between_commits_does_not_reuse_its_stale_state(scene):
     assert scene.events() == undisturbed(FLEET, 800)
 
 
+def test_an_idle_worker_that_the_group_has_dropped_restores_its_partitions(scene):
+    worker = scene.start()
+    scene.send(FLEET.messages(0, 200, 20))
+    scene.catch_up()
+    worker.signal(signal.SIGSTOP)
+    wait_until(lambda: not scene.admin.describe_groups([scene.group])[scene.group]["members"])
+    worker.signal(signal.SIGCONT)
+    worker.await_log("the group has dropped this worker")
+    scene.send(FLEET.messages(200, 500, 20))
+    scene.catch_up()
+    assert scene.events() == undisturbed(FLEET, 500)
+
+
 def test_scaling_from_one_to_three_and_back_under_load(scene):
     scene.configure(kafka={"options": {"session_timeout_ms": 20_000}})
     with Load(scene, FLEET, readings_per_second=200) as load:
