@@ -21,7 +21,9 @@ def main() -> None:
         page.goto(f"{worker.url}/#stream={STREAM}")
         page.locator(".flags .glyph").first.wait_for()
         picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    small = picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small = picture.quantize(
+        method=Image.Quantize.MAXCOVERAGE, kmeans=100, dither=Image.Dither.NONE
+    )
     small.save(Path(__file__).with_suffix(".png"), optimize=True)
 
 
