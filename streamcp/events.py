@@ -15,9 +15,9 @@ SCHEMA_VERSION = 1
 class Event:
     """One of the two reports of a change: `detected`, then `confirmed` or `retracted`.
 
-    Both have the same `id`, `severity`, `detected_index` and `detected_time`. An index is
-    0-based and names the first reading of the new level. Times are RFC 3339 in UTC, or None for
-    readings that came without one.
+    Both have the same `id`, `severity`, `detected_index` and `detected_time`; a `step` may be
+    confirmed as a `drift`. An index is 0-based and names the first reading of the new level. Times
+    are RFC 3339 in UTC, or None for readings that came without one.
     """
 
     schema_version: int = SCHEMA_VERSION
@@ -39,8 +39,12 @@ class Event:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in _FIELDS}
 
     def to_json(self) -> str:
         """One line of JSON, as published on Kafka."""
-        return json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False)
+        return _ENCODER.encode(self.to_dict())
+
+
+_FIELDS = [field.name for field in fields(Event)]
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)

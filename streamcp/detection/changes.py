@@ -86,7 +86,7 @@ def _open(stream: Stream, window: Window, desk: Desk, verdict: Verdict, where: P
         overlook_change(stream.colour)
     ledger.sign, ledger.opened = 1 if verdict.score > 0 else -1, stream.cleared
     note_place(stream, window, desk, where)
-    note_levels(stream, desk, verdict.start, desk.n, verdict.score)
+    note_levels(stream, window, desk, verdict.start, desk.n, verdict.score)
     announce(stream, window, desk, 2.0)
     stream.screen.slow = stream.screen.fast
 
@@ -126,6 +126,7 @@ def _close(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
         if lasted and not stream.ledger.announced:
             announce(stream, window, desk, 0.0)
         drift.follow(stream, desk)
+        stream.screen.slowest = stream.ledger.change.after
     conclude(stream, desk, is_real)
 
 
@@ -147,7 +148,7 @@ def _refine(stream: Stream, window: Window, desk: Desk, stop: int) -> bool:
     where = locate(stream, window, desk, near, sloped)
     score, start = best_score(desk, floor, where.place, stop)
     note_place(stream, window, desk, where)
-    note_levels(stream, desk, start, stop, score)
+    note_levels(stream, window, desk, start, stop, score)
     kept_size = (change.after - change.before) / found_size
     # On a wandering stream the later readings blur a jump, but do not undo what was seen.
     change.score = max(change.score, found_score * min(kept_size, 1.0))

@@ -10,7 +10,7 @@ from streamcp.detection.desk import Desk
 from streamcp.detection.noise import threshold
 from streamcp.detection.reports import announce, is_large_enough
 from streamcp.detection.state import Band, Stream, Window
-from streamcp.detection.window import in_sensor_units, index_at, mean, slot_at
+from streamcp.detection.window import FARTHEST, in_sensor_units, index_at, mean, slot_at
 
 LEVEL_READINGS = 128
 LAG = 8  # the newest readings are left out: a step among them is not this module's to report
@@ -57,7 +57,7 @@ def _test(stream: Stream, window: Window, desk: Desk, level: float, length: int)
     change.index, change.time = band.onset_index, band.onset_time
     change.earliest, change.latest = max(0, change.index - (now - change.index)), now
     change.before, change.after, change.is_drift = edge, level, True
-    change.score = abs(level - edge) / desk.unit / error
+    change.score = min(abs(level - edge) / desk.unit, FARTHEST) / error
     ledger.sign, ledger.opened, ledger.place = band.side, stream.cleared, ledger.floor
     announce(stream, window, desk, 0.0)
 

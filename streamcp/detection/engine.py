@@ -87,7 +87,7 @@ def _take(stream: Stream, window: Window, time: int, value: float, desk: Desk) -
     clear(stream, window)
     if known > FIRST_READINGS:
         learn_scale(stream, window, value, desk)
-    if stream.cleared >= stream.due or (is_stirring(stream) and stream.cleared > stream.solved):
+    if stream.cleared >= stream.due or is_stirring(stream):
         _review(stream, window, desk, False)
 
 

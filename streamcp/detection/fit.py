@@ -14,7 +14,7 @@ from streamcp.detection.window import slot_at
 from streamcp.solver.penalties import jump_weight
 from streamcp.solver.taut_string import taut_string
 
-TOLERANCE = 1e-3
+TOLERANCE = 1e-4  # as in `mean_filter`
 MAX_ROUNDS = 100
 
 

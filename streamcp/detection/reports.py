@@ -5,7 +5,7 @@ from streamcp.detection.colour import standard_error
 from streamcp.detection.desk import CONFIRMED, DETECTED, RETRACTED, Desk, Tuning
 from streamcp.detection.placement import Placement
 from streamcp.detection.state import Change, Stream, Window
-from streamcp.detection.window import in_sensor_units, index_at, mean, slot_at
+from streamcp.detection.window import index_at, mean, slot_at
 
 
 @kernel
@@ -23,23 +23,35 @@ def note_place(stream: Stream, window: Window, desk: Desk, where: Placement) -> 
 
 
 @kernel
-def note_levels(stream: Stream, desk: Desk, start: int, stop: int, score: float) -> None:
-    change, place = stream.ledger.change, stream.ledger.place - desk.first
-    change.before = in_sensor_units(desk, mean(desk, start, place))
-    change.after = in_sensor_units(desk, _level_reached(desk, place, stop))
+def note_levels(
+    stream: Stream, window: Window, desk: Desk, start: int, stop: int, score: float
+) -> None:
+    change, place = stream.ledger.change, stream.ledger.place
+    arrived = _arrival(desk, place - desk.first, stop)
+    change.before = _level(window, desk.first + start, place)
+    change.after = _level(window, desk.first + arrived, desk.first + stop)
     change.score = abs(score)
 
 
 @kernel
-def _level_reached(desk: Desk, place: int, stop: int) -> float:
-    """The mean after a change, leaving out the part in which the level was still on its way."""
+def _arrival(desk: Desk, place: int, stop: int) -> int:
+    """Where the new level begins, after any part in which it was still on its way."""
     while stop - place >= 8:
         middle = (place + stop) // 2
         gap = mean(desk, middle, stop) - mean(desk, place, middle)
         if abs(gap) < 3 * standard_error(desk, middle - place, stop - middle):
             break
         place = middle
-    return mean(desk, place, stop)
+    return place
+
+
+@kernel
+def _level(window: Window, start: int, stop: int) -> float:
+    """The mean in the sensor's units, exact for a constant stretch."""
+    centre, total = slot_at(window, start).value, 0.0
+    for position in range(start, stop):
+        total += slot_at(window, position).value - centre
+    return centre + total / (stop - start)
 
 
 @kernel

@@ -24,7 +24,7 @@ def start_screen(stream: Stream, window: Window) -> None:
     b = slot_at(window, stream.start + 2).value
     c = slot_at(window, stream.start + 4).value
     screen = stream.screen
-    screen.last = screen.fast = screen.slow = max(min(a, b), min(max(a, b), c))
+    screen.last = screen.fast = screen.slow = screen.slowest = max(min(a, b), min(max(a, b), c))
 
 
 @inline_kernel
@@ -39,6 +39,7 @@ def clear(stream: Stream, window: Window) -> None:
             return
         screen.fast += (slot.value - screen.fast) / 4
         screen.slow += (slot.value - screen.slow) / 16
+        screen.slowest += (slot.value - screen.slowest) / 128
         learn_colour(stream.colour, slot.value, stream.noise.scale)
         stream.cleared += 1
         if stream.cleared % FADE_EVERY == 0:
@@ -54,14 +55,16 @@ def _decide_leap(stream: Stream, window: Window) -> bool:
     sign = 1 if leap > 0 else -1
     stop = stream.cleared + 1 + patience(screen, sign, len(window))
     for later in range(stream.cleared + 1, min(stop, stream.count)):
-        if sign * (slot.value - slot_at(window, later).value) > max(GATE * scale, abs(leap) / 2):
+        fall = sign * (slot.value - slot_at(window, later).value)
+        # A fall far past the old level is a spike of its own, not a return.
+        if max(GATE * scale, abs(leap) / 2) < fall < 3 * abs(leap):
             replace(slot, min(max(screen.slow, screen.fast - scale), screen.fast + scale))
             screen.run = screen.run + sign if screen.run * sign > 0 else sign
             return True
     if stream.count < stop:
         return False
-    screen.fast = screen.slow = slot.value
-    stream.due = min(stream.due, stream.cleared + SHORTEST_LEVEL)
+    if abs(leap) > 2 * GATE * scale:  # too far for the mean to catch up before it is needed
+        screen.fast = slot.value
     _pass(screen, slot.value)
     return True
 
@@ -96,6 +99,16 @@ def _fade_habits(screen: Screen) -> None:
 
 @inline_kernel
 def is_stirring(stream: Stream) -> bool:
-    """Whether the running means are about three standard deviations apart: worth a solve."""
-    gap, scale = abs(stream.screen.fast - stream.screen.slow), 0.9 * stream.noise.scale
-    return gap > scale and bool((gap / scale) ** 2 > stream.colour.ratio[3])
+    """Whether two running means are about three standard deviations apart: worth a solve."""
+    screen, ratio, scale = stream.screen, stream.colour.ratio, stream.noise.scale
+    unsolved = stream.cleared - stream.solved
+    if _exceeds(screen.fast - screen.slow, 0.9 * scale, ratio[3]):
+        return unsolved >= 1
+    if _exceeds(screen.slow - screen.slowest, 0.5 * scale, ratio[7]):
+        return unsolved >= 4 and stream.ledger.sign == 0
+    return False
+
+
+@kernel
+def _exceeds(gap: float, white_limit: float, colour: float) -> bool:
+    return abs(gap) > white_limit > 0 and (gap / white_limit) ** 2 > colour

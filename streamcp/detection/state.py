@@ -83,6 +83,7 @@ class Screen:
     last: float  # the last cleared value
     fast: float  # running means of the cleared values
     slow: float
+    slowest: float
     run: Small  # readings just replaced, signed by their direction
     # The two longest recent excursions, downwards and upwards.
     longest: Annotated[Floats, np.float32, 2]
@@ -114,7 +115,7 @@ class Ledger:
     place: int  # position of the open change
     opened: int  # position at which it was found
     last_time: int  # of the last confirmed change
-    sign: Small  # of the open change; 0 for none
+    sign: int  # of the open change; 0 for none
     floor_sign: Small
     announced: bool  # its alert has gone out
     announced_drift: bool  # as a drift

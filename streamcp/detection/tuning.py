@@ -10,12 +10,11 @@ CALIBRATION = -1.5
 
 
 def tuning_for(settings: Settings) -> dict[str, object]:
-    penalty = PENALTIES.index(settings.penalty)
     return {
         "window": settings.window,
         "hop": settings.hop,
-        "penalty": penalty,
-        "convexity": 4 * max(CONCAVITY[penalty], 1),
+        "penalty": PENALTIES.index(settings.penalty),
+        "convexity": convexity(settings),
         "threshold": math.sqrt(2 * math.log(settings.false_alarm_interval) + CALIBRATION),
         "min_change": settings.min_change,
         "min_relative_change": settings.min_relative_change,
@@ -25,3 +24,8 @@ def tuning_for(settings: Settings) -> dict[str, object]:
         "reorder_tolerance": settings.reorder_tolerance,
         "rate": settings.transform == "rate",
     }
+
+
+def convexity(settings: Settings) -> float:
+    """σ over λn. At Theorem 1's bound of 4μ the optimum can be flat, and MM slow to reach it."""
+    return 5 * max(CONCAVITY[PENALTIES.index(settings.penalty)], 1)

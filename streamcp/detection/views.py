@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamcp import solver
 from streamcp.detection.settings import Settings
+from streamcp.detection.tuning import convexity
 from streamcp.detection.window import STRENGTH
 from streamcp.readings import Floats, Ints
 
@@ -79,8 +80,7 @@ def view_of(stream: Any, window: Any, settings: Settings) -> View:
     fitted = np.full(len(slots), np.nan)
     cleared = slots["value"][: max(0, int(stream["cleared"]) - first)]
     if len(cleared):
-        lam = STRENGTH * (float(stream["noise"]["scale"]) or 1.0) / len(cleared)
-        fitted[: len(cleared)] = solver.mean_filter(cleared, lam=lam, penalty=settings.penalty).x
+        fitted[: len(cleared)] = _fit(stream, cleared, settings)
     return View(
         index=newest - ((newest - slots["index"].astype(np.int64)) & 0xFFFF_FFFF),
         time=slots["time"].copy(),
@@ -90,3 +90,11 @@ def view_of(stream: Any, window: Any, settings: Settings) -> View:
         noise=np.nan if np.isnan(level) else float(stream["noise"]["scale"]),
         warming_up=count - start < WARM_UP,
     )
+
+
+def _fit(stream: Any, values: Floats, settings: Settings) -> Floats:
+    """Solve the detector's program again: it keeps the jumps of its fit, but not the levels."""
+    unit = float(stream["noise"]["scale"]) or 1.0
+    strength = STRENGTH * unit * max(1.0, float(stream["colour"]["ratio"][2])) ** 0.5
+    sigma = strength * convexity(settings)
+    return solver.mean_filter(values, strength / len(values), sigma, settings.penalty, 1e-3).x

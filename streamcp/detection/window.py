@@ -66,12 +66,15 @@ def lay_out(stream: Stream, window: Window, desk: Desk) -> None:
     jumps = 0
     for k in range(n - 1, -1, -1):
         slot = slot_at(window, first + k)
-        y = min(max((slot.value - centre) * per_unit, -FARTHEST), FARTHEST)
+        y = (slot.value - centre) * per_unit
+        if not abs(y) < FARTHEST:
+            y = math.copysign(FARTHEST, y) if slot.value != centre else 0.0
         total -= y
         desk.y[np.uint64(k)], desk.sums[np.uint64(k)] = y, total
-        desk.found[np.uint64(jumps)] = k
-        jumps += slot.pull != 0
-    _recall_jumps(window, desk, jumps - (slot_at(window, first).pull != 0))
+        if slot.pull != 0 and k > 0:
+            desk.found[jumps] = k
+            jumps += 1
+    _recall_jumps(window, desk, jumps)
 
 
 @kernel

@@ -16,7 +16,7 @@ CONCAVITY = (1.0, 1.0, 1.0, 2.0, 0.0)
 def jump_weight(penalty: int, size: float) -> float:
     """The derivative f'(size), where size is |jump| / sigma."""
     if penalty == EXP:
-        return math.exp(-size)
+        return _decay(size)
     if penalty == LOG:
         return 1.0 / (1.0 + size)
     if penalty == ATAN:
@@ -24,3 +24,14 @@ def jump_weight(penalty: int, size: float) -> float:
     if penalty == RATIONAL:
         return 1.0 / ((1.0 + size) * (1.0 + size))
     return 1.0
+
+
+@kernel
+def _decay(size: float) -> float:
+    """exp(-size). Most jumps are small, and there this Padé form is as exact and far quicker."""
+    if size > 0.25:
+        return math.exp(-size)
+    square = size * size
+    even = 30240 + square * (3360 + square * 30)
+    odd = size * (15120 + square * (420 + square))
+    return (even - odd) / (even + odd)

@@ -30,6 +30,7 @@ def test_warm_equals_cold(penalty, name):
         if counts.solves:
             solved.add(n)
             warm = desk["levels"][:segments].repeat(np.diff(desk["edges"][: segments + 1]))
-            cold = mean_filter(desk["y"][:n], lam=desk["strength"] / n, penalty=penalty, tol=1e-10)
+            lam, sigma = desk["strength"] / n, desk["strength"] * desk["tuning"]["convexity"]
+            cold = mean_filter(desk["y"][:n], lam, sigma, penalty, tol=1e-10)
             assert np.abs(warm - cold.x).max() < 0.005 * desk["strength"]
     assert 256 in solved

@@ -61,9 +61,10 @@ def test_a_wrong_clock_recovers_by_itself(wrong, error, tolerance):
     times[wrong] += error
     found, counts = run(times=times, reorder_tolerance=tolerance)
     assert [event.status for event in found] == [event.status for event in EXPECTED]
-    assert [e.index for e in found] == pytest.approx([e.index for e in EXPECTED], abs=tolerance)
+    queued = tolerance + 1 if tolerance else 0  # these straddle the jump, and lose their indices
+    assert [e.index for e in found] == pytest.approx([e.index for e in EXPECTED], abs=queued)
     assert counts.clock_jumps == 1
-    assert counts.late <= 32 + tolerance
+    assert counts.late <= 32 + queued
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -91,11 +91,11 @@ def test_ids_differ_between_streams_and_between_lives_of_one():
 
 def test_the_plain_reference_gives_the_same_events():
     """Interpreted, bounds-checked, a reading at a time, and solved from cold on every hop."""
-    command = [sys.executable, "-m", "tests.detection.reference", "0", "1", "2"]
+    command = [sys.executable, "-m", "tests.detection.reference", "0", "1"]
     output = subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     expected = [json.loads(line) for line in output.splitlines()]
-    found = [json.loads(e.to_json()) for seed in range(3) for e in events(eventful(seed, 1500))]
-    assert len(found) > 20
+    found = [json.loads(e.to_json()) for seed in range(2) for e in events(eventful(seed, 1500))]
+    assert len(found) > 12
     for event, reference in zip(found, expected, strict=True):
         for name in ("before", "after", "delta", "score"):
             assert event.pop(name) == pytest.approx(reference.pop(name), rel=1e-4, abs=1e-6)

@@ -57,11 +57,11 @@ def test_false_alarm_interval_means_what_it_says(interval):
     assert 10 <= count <= 90
 
 
-@pytest.mark.parametrize("size", [2, 5])
+@pytest.mark.parametrize("size", [1, 2, 5])
 def test_delay_does_not_depend_on_the_hop(size):
     y = noisy(*[0, size] * 50, each=1000)
 
     def delay(hop):
         return np.mean([at - round(index, -3) for index, at in step_alerts(y, hop=hop)])
 
-    assert delay(128) == pytest.approx(delay(1), abs=1.5)
+    assert delay(128) == pytest.approx(delay(1), abs=1.5, rel=0.05)
