@@ -1,0 +1,51 @@
+PYTHON ?= python3
+PORT ?= 9092
+BIN := .venv/bin
+
+.PHONY: demo test lint broker bench system-packages
+
+demo: .venv/.runtime
+	@$(BIN)/streamcp demo $(ARGS)
+
+# The kernels are compiled first, or each test process would compile its own.
+test:
+	@$(MAKE) --no-print-directory -j2 .venv/.test system-packages
+	$(BIN)/python -m tests.support.prepare
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+broker:
+	@$(PYTHON) -m tests.support.broker --port $(PORT)
+
+bench: system-packages .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+system-packages:
+	@tests/support/system-packages java mvn prometheus prometheus-alertmanager chromium \
+		systemd-analyze openssl
+	@$(PYTHON) -m tests.support.broker --install
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "streamcp needs Python 3.11 or later: make PYTHON=python3.12 ..."; exit 1; }
+	@$(PYTHON) -m venv .venv || \
+		{ echo "Install the venv module: sudo apt-get install python3-venv"; exit 1; }
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing streamcp into .venv ..."
+	@$(BIN)/pip install --quiet --no-compile -c constraints.txt -e .
+	@touch $@
+
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[test]'
+	@touch $@ .venv/.runtime
+
+.venv/.bench: .venv/.test
+	@tests/support/system-packages c++ /usr/include/lapacke.h
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[bench]'
+	@touch $@
