@@ -9,10 +9,16 @@ from streamcp.detection import drift
 from streamcp.detection.colour import overlook_change, tabulate
 from streamcp.detection.desk import Desk
 from streamcp.detection.evidence import SHORTEST_BASELINE, best_score
+from streamcp.detection.habits import (
+    SHORTEST_LEVEL,
+    note_burst,
+    note_swing,
+    patience,
+    required_duration,
+)
 from streamcp.detection.placement import Placement, Stretch, is_sloped, locate
 from streamcp.detection.proposals import Verdict, examine, follows_on
 from streamcp.detection.reports import announce, conclude, note_levels, note_place
-from streamcp.detection.screen import SHORTEST_LEVEL, note_excursion, patience
 from streamcp.detection.state import Stream, Window
 from streamcp.detection.window import mean, replace, slot_at
 
@@ -44,7 +50,7 @@ def reconcile(stream: Stream, window: Window, desk: Desk, ending: bool) -> int:
     if not ledger.announced and desk.tuning.direction != -ledger.sign:
         if _refine(stream, window, desk, desk.n):
             announce(stream, window, desk, 2.0)
-        lacking = ledger.place + desk.tuning.min_duration - stream.cleared
+        lacking = ledger.place + required_duration(stream.habits, desk.tuning) - stream.cleared
         remaining = min(remaining, lacking) if lacking > 0 else remaining
     return min(verdict.wait, remaining)
 
@@ -56,7 +62,9 @@ def _deadline(stream: Stream, desk: Desk) -> int:
     age = ledger.opened - ledger.place
     room = max(tuning.window * 3 // 4 - age, tuning.window // 8)
     trial = min(max(SHORTEST_TRIAL, 2 * age), LONGEST_TRIAL, room)
-    return max(ledger.opened + trial, ledger.place + tuning.min_duration)
+    if ledger.announced:
+        return ledger.opened + trial
+    return max(ledger.opened + trial, ledger.place + required_duration(stream.habits, tuning))
 
 
 @kernel
@@ -94,18 +102,19 @@ def _open(stream: Stream, window: Window, desk: Desk, verdict: Verdict, where: P
 @kernel
 def _was_excursion(stream: Stream, desk: Desk, end: int, sign: int) -> bool:
     """Whether the open change, which a jump at `end` follows, was too brief to be a level."""
-    ledger = stream.ledger
-    length = desk.first + end - ledger.place
+    ledger, habits = stream.ledger, stream.habits
+    if sign == ledger.sign:
+        return False
+    length, required = desk.first + end - ledger.place, required_duration(habits, desk.tuning)
     origin = (ledger.change.before - desk.centre) / desk.unit
     height = mean(desk, max(0, ledger.place - desk.first), end) - origin
-    has_returned = ledger.sign * (mean(desk, end, desk.n) - origin) < RETURNED * abs(height)
-    brief = desk.tuning.min_duration if sign != ledger.sign else 0
-    if sign != ledger.sign and has_returned:
-        habitual = 2 * patience(stream.screen, ledger.sign, desk.tuning.window)
-        brief = max(brief, habitual)
-        if length < 2 * habitual:
-            note_excursion(stream.screen, ledger.sign, length)
-    return length < brief
+    if ledger.sign * (mean(desk, end, desk.n) - origin) >= RETURNED * abs(height):
+        return length < required
+    burst = 2 * patience(habits, ledger.sign, desk.tuning.window)
+    if length < 2 * burst:
+        note_burst(habits, ledger.sign, length)
+    note_swing(habits, length)
+    return length < max(burst, required)
 
 
 @kernel
@@ -122,7 +131,9 @@ def _close(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
     """Confirm or retract the open change on the readings up to `stop`."""
     is_real = _refine(stream, window, desk, stop)
     if is_real:
-        lasted = desk.first + stop - stream.ledger.place >= desk.tuning.min_duration
+        lasted = desk.first + stop - stream.ledger.place >= required_duration(
+            stream.habits, desk.tuning
+        )
         if lasted and not stream.ledger.announced:
             announce(stream, window, desk, 0.0)
         drift.follow(stream, desk)

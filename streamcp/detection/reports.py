@@ -3,6 +3,7 @@
 from streamcp.compiled import kernel
 from streamcp.detection.colour import standard_error
 from streamcp.detection.desk import CONFIRMED, DETECTED, RETRACTED, Desk, Tuning
+from streamcp.detection.habits import required_duration
 from streamcp.detection.placement import Placement
 from streamcp.detection.state import Change, Stream, Window
 from streamcp.detection.window import index_at, mean, slot_at
@@ -67,7 +68,7 @@ def announce(stream: Stream, window: Window, desk: Desk, errors_to_spare: float)
     sure_share = max(0.0, 1 - errors_to_spare / change.score)
     if (
         tuning.direction != -ledger.sign
-        and stream.cleared - ledger.place >= tuning.min_duration
+        and stream.cleared - ledger.place >= required_duration(stream.habits, tuning)
         and is_large_enough(change.before, delta * sure_share, tuning)
     ):
         ledger.announced, ledger.announced_drift = True, change.is_drift

@@ -1,20 +1,16 @@
 """Keeps spikes and bursts out of the fit.
 
 A reading that leaps from the last one waits. If the stream comes back soon it was an excursion
-and is replaced by the level; if not, it is passed on. Each stream learns from its own excursions
-how long "soon" is.
+and is replaced by the level; if not, it is passed on. `habits.py` says how long "soon" is.
 """
 
 from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.colour import learn_colour
-from streamcp.detection.state import Screen, Stream, Window
+from streamcp.detection.habits import FADE_EVERY, fade, note_burst, patience
+from streamcp.detection.state import Stream, Window
 from streamcp.detection.window import replace, slot_at
 
 GATE = 4.2  # noise units: three standard deviations of a difference
-SHORTEST_LEVEL = 5  # readings; anything shorter is a spike
-LONGEST_WAIT = 32
-HABIT_MEMORY = 8192  # readings
-FADE_EVERY = 64
 
 
 @kernel
@@ -34,7 +30,7 @@ def clear(stream: Stream, window: Window) -> None:
     while stream.cleared < stream.count:
         slot = slot_at(window, stream.cleared)
         if abs(slot.value - screen.last) <= GATE * stream.noise.scale:
-            _pass(screen, slot.value)
+            _pass(stream, slot.value)
         elif not _decide_leap(stream, window):
             return
         screen.fast += (slot.value - screen.fast) / 4
@@ -43,7 +39,7 @@ def clear(stream: Stream, window: Window) -> None:
         learn_colour(stream.colour, slot.value, stream.noise.scale)
         stream.cleared += 1
         if stream.cleared % FADE_EVERY == 0:
-            _fade_habits(screen)
+            fade(stream.habits)
 
 
 @kernel
@@ -53,7 +49,7 @@ def _decide_leap(stream: Stream, window: Window) -> bool:
     slot = slot_at(window, stream.cleared)
     leap = slot.value - screen.last
     sign = 1 if leap > 0 else -1
-    stop = stream.cleared + 1 + patience(screen, sign, len(window))
+    stop = stream.cleared + 1 + patience(stream.habits, sign, len(window))
     for later in range(stream.cleared + 1, min(stop, stream.count)):
         fall = sign * (slot.value - slot_at(window, later).value)
         # A fall far past the old level is a spike of its own, not a return.
@@ -65,36 +61,16 @@ def _decide_leap(stream: Stream, window: Window) -> bool:
         return False
     if abs(leap) > 2 * GATE * scale:  # too far for the mean to catch up before it is needed
         screen.fast = slot.value
-    _pass(screen, slot.value)
+    _pass(stream, slot.value)
     return True
 
 
 @kernel
-def _pass(screen: Screen, value: float) -> None:
+def _pass(stream: Stream, value: float) -> None:
+    screen = stream.screen
     if screen.run != 0:
-        note_excursion(screen, 1 if screen.run > 0 else -1, abs(screen.run))
+        note_burst(stream.habits, 1 if screen.run > 0 else -1, abs(screen.run))
     screen.last, screen.run = value, 0
-
-
-@kernel
-def patience(screen: Screen, sign: int, window_size: int) -> int:
-    """How many more readings a leap in this direction has to last. One excursion is no habit."""
-    habit = int(3 * (screen.second[int(sign > 0)] - 1))
-    return max(SHORTEST_LEVEL - 1, min(habit, LONGEST_WAIT, window_size // 8))
-
-
-@kernel
-def note_excursion(screen: Screen, sign: int, length: int) -> None:
-    side = int(sign > 0)
-    screen.second[side] = max(screen.second[side], min(screen.longest[side], length))
-    screen.longest[side] = max(screen.longest[side], length)
-
-
-@kernel
-def _fade_habits(screen: Screen) -> None:
-    for side in range(2):
-        screen.longest[side] *= 1 - FADE_EVERY / HABIT_MEMORY
-        screen.second[side] *= 1 - FADE_EVERY / HABIT_MEMORY
 
 
 @inline_kernel

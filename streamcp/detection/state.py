@@ -85,9 +85,15 @@ class Screen:
     slow: float
     slowest: float
     run: Small  # readings just replaced, signed by their direction
-    # The two longest recent excursions, downwards and upwards.
-    longest: Annotated[Floats, np.float32, 2]
-    second: Annotated[Floats, np.float32, 2]
+
+
+class Habits:
+    """Recent excursions, in readings. All of it fades with time."""
+
+    longest_burst: Annotated[Floats, np.float32, 2]  # downwards and upwards
+    second_burst: Annotated[Floats, np.float32, 2]
+    longest_swing: Annotated[float, np.float32]
+    swings: Annotated[float, np.float32]
 
 
 class Change:
@@ -150,6 +156,7 @@ class Stream:
     noise: Noise
     screen: Screen
     colour: Colour
+    habits: Habits
     ledger: Ledger
     band: Band
     marks: Annotated[NDArray[np.uint32], np.uint32, MARKS]  # fingerprints of older readings

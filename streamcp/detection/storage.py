@@ -78,6 +78,6 @@ def _ring(slots: Bytes, count: int, window: int) -> Bytes:
 
 def _forget_levels(stream: Any) -> None:
     """Levels in other units are of no use. The clock and the open change stay."""
-    for name in ("noise", "colour", "screen", "band", "level"):
+    for name in ("noise", "colour", "screen", "habits", "band", "level"):
         stream[name] = FRESH[0][name]
     stream["intake"]["counter"] = math.nan
