@@ -11,7 +11,6 @@ from benchmarks.scenarios import SCENARIOS, score
 from tests.support.detecting import alerts, noisy
 
 FOCUS_THRESHOLD = 14
-FOCUS_TRAINING = 200  # readings from which it is told the noise
 PLACELESS_REACH = 200
 
 
@@ -20,8 +19,8 @@ def streamcp(y):
 
 
 def focus(y):
-    """It needs unit noise, so scale by the first readings; start afresh after each alert."""
-    steps = np.abs(np.diff(y[:FOCUS_TRAINING]))
+    """It needs unit noise, so it is given the whole series' scale. It restarts on each alert."""
+    steps = np.abs(np.diff(y))
     noise = np.median(steps) / 0.954 or np.sqrt(np.mean(steps**2) / 2)
     found, start, detector = [], 0, Focus(Gaussian())
     for i, value in enumerate((y / noise).tolist()):
