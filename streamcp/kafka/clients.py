@@ -11,6 +11,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaConfigurationError
 from kafka.net.compat import KafkaNetClient
 from kafka.record import default_records
+from kafka.structs import MemberState
 
 from streamcp.config.kafka import KafkaConfig, OptionValue, Tls
 from streamcp.config.secrets import read_secret
@@ -39,9 +40,18 @@ _DEFAULTS = {
 default_records.calc_crc32c = lambda data: google_crc32c.value(bytes(data))
 
 
+class _Consumer(KafkaConsumer):  # type: ignore[misc]
+    def poll(self, *args: Any, **kwargs: Any) -> Any:
+        # If a join begun for new partitions or topics outlasts one poll, the client forgets that
+        # it is joining, and never reads or sends a heartbeat again.
+        if self.group_metadata().state == MemberState.REBALANCING:
+            self._coordinator.request_rejoin()
+        return super().poll(*args, **kwargs)
+
+
 def consumer(config: KafkaConfig, **options: Any) -> KafkaConsumer:
     """Reads committed records from the earliest on, and commits only when told to."""
-    return _create(KafkaConsumer, config, options)
+    return _create(_Consumer, config, options)
 
 
 def producer(config: KafkaConfig, **options: Any) -> KafkaProducer:

@@ -16,6 +16,7 @@ from kafka import (
     errors,
 )
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.structs import MemberState
 
 from streamcp.config.kafka import KafkaConfig
 from streamcp.kafka import clients
@@ -122,6 +123,22 @@ def test_our_lapsed_member_is_fenced_and_is_told_that_it_lost_its_partitions(sce
             ours.commit([], {}, polled.generation._replace(generation_id=-1))
         assert group.poll(0).lost
     assert scene.committed() == {}
+
+
+def test_the_client_never_finishes_a_join_that_outlasts_a_poll_and_ours_does(scene):
+    with member(scene, metadata_max_age_ms=100) as consumer:
+        scene.cluster.grow(scene.topic, 6)
+
+        def is_joining():
+            KafkaConsumer.poll(consumer, 0)
+            return consumer.group_metadata().state == MemberState.REBALANCING
+
+        generation = consumer.group_metadata().generation_id
+        wait_until(is_joining)
+        wait_until(lambda: consumer.group_metadata().generation_id > generation)
+        KafkaConsumer.poll(consumer, 500)
+        assert is_joining()
+        wait_until(lambda: consumer.poll(500) or len(consumer.assignment()) == 6)
 
 
 def test_listeners_run_on_the_io_thread_where_nothing_may_block(scene):

@@ -11,6 +11,7 @@ from kafka import TopicPartition
 from kafka.admin import ConfigResource
 from kafka.errors import CorruptRecordError, UnsupportedCodecError
 from kafka.record import MemoryRecords, MemoryRecordsBuilder
+from kafka.record.util import decode_varint
 
 from streamcp.kafka import clients, raw_batches, records
 from streamcp.kafka.raw_batches import Slices, read_raw_batches, unpack
@@ -81,6 +82,18 @@ def test_sound_batches_cut_off_anywhere_and_started_anywhere(monkeypatch):
         assert fast_rows(data, first) == [row for row in plain_rows(data) if row[0] >= first]
 
 
+def has_high_attribute_bit(data):
+    """A record's unused attributes are one byte, which the client takes for a varint."""
+    batch = iter(MemoryRecords(data).next_batch())
+    body, at = batch._buffer, batch._pos
+    while at < len(body):
+        length, at = decode_varint(body, at)
+        if body[at] & 0x80:
+            return True
+        at += length
+    return False
+
+
 def test_fuzzed_batches_are_refused_or_read_as_the_client_reads_them():
     dice = random.Random(1)
     read = refused = 0
@@ -97,13 +110,10 @@ def test_fuzzed_batches_are_refused_or_read_as_the_client_reads_them():
         except CorruptRecordError:
             refused += 1
             continue
-        try:
-            plain = plain_rows(data)
-        except CorruptRecordError as error:
-            error_text = str(error)
-            assert "UnicodeDecodeError" in error_text  # we mend a header's name instead
-            continue
-        assert [row[2:] for row in fast] == [row[2:] for row in plain]
+        mended = any("\ufffd" in name for *_, headers in fast for name, _ in headers)
+        if mended or has_high_attribute_bit(data):
+            continue  # Kafka accepts both, and the client cannot read either
+        assert [row[2:] for row in fast] == [row[2:] for row in plain_rows(data)]
         read += 1
     assert min(read, refused) > 1000
 

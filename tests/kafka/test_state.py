@@ -159,9 +159,8 @@ def test_the_snapshots_offset_has_aged_out(scene):
 
 @pytest.mark.parametrize("while_running", [False, True])
 def test_an_input_topic_that_is_deleted_and_created_again(scene, while_running):
-    worker = work_through(scene, 0, 100)
-    if not while_running:
-        worker.stop()
+    work_through(scene, 0, 100).stop()
+    worker = scene.start().await_ready() if while_running else None
     scene.admin.delete_topics([scene.topic])
     wait_until(lambda: not scene.cluster.describe(scene.topic))
     scene.cluster.ensure(scene.topic, 1)
