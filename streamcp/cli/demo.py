@@ -15,6 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the HTTP port for the console and metrics (default: 9464, or any if that is taken)",
     )
     parser.add_argument(
+        "--host",
+        default=os.environ.get("STREAMCP_HTTP__HOST") or "127.0.0.1",
+        metavar="ADDRESS",
+        help="the address to listen on (default: 127.0.0.1, or STREAMCP_HTTP__HOST)",
+    )
+    parser.add_argument(
         "--duration",
         type=_seconds,
         default=math.inf,
@@ -31,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
 
     from streamcp.cli.demo_plant import Demo
 
-    demo = Demo(args.port)
+    demo = Demo(args.host or "127.0.0.1", args.port)
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: demo.stop())
     demo.run(args.duration)

@@ -1,13 +1,15 @@
 """The demo's worker: what `streamcp run` does, with a simulation in the place of Kafka."""
 
+import secrets
 import time
 from collections import Counter
 
 import numpy as np
+from pydantic import SecretStr
 from rich.console import Console as Terminal
 from rich.text import Text
 
-from streamcp.config.http import HttpConfig
+from streamcp.config.http import HttpConfig, is_loopback
 from streamcp.config.metrics import MetricsConfig
 from streamcp.config.policy import Policy
 from streamcp.detection.fleet import warm_up
@@ -33,10 +35,13 @@ _STATUS_STYLES = {"detected": "bold yellow", "confirmed": "green", "retracted": 
 class Demo:
     """Takes the port and compiles the detector when made."""
 
-    def __init__(self, port: int | None) -> None:
+    def __init__(self, host: str, port: int | None) -> None:
+        # Made for this run, and guarding only simulated readings, so it may be printed.
+        token = None if is_loopback(host) else SecretStr(secrets.token_hex(8))
+        self._http = HttpConfig(host=host, token=token)
         self._metrics = Metrics(MetricsConfig(streams=("*",)))
         self._health = Health()
-        self._console = Console(HttpConfig())
+        self._console = Console(self._http)
         self._server = self._listen(port)
         warm_up()
         self._decoder = decoder_for(FormatOptions())
@@ -67,7 +72,7 @@ class Demo:
         self._terminal.print(f"\nStopped after {taken * SENSORS:,} readings. Changes: {counts}.")
 
     def _listen(self, port: int | None) -> HttpServer:
-        config = HttpConfig() if port is None else HttpConfig(port=port)
+        config = self._http if port is None else self._http.model_copy(update={"port": port})
         try:
             return HttpServer(config, self._metrics, self._health, self._console)
         except UserError:
@@ -81,6 +86,8 @@ class Demo:
             "Times are UTC. Ctrl-C stops.\n"
         )
         self._terminal.print(Text.assemble("  Console  ", (f"{self._server.url}/", "bold cyan")))
+        if token := self._http.read_token():
+            self._terminal.print(f"  Token    {token}")
         self._terminal.print(
             Text.assemble("  Metrics  ", (f"{self._server.url}/metrics\n", "cyan"))
         )

@@ -5,11 +5,12 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
-from urllib.request import urlopen
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
 
 import pytest
 
-from streamcp.cli import main
+from streamcp.cli import demo_plant, main
 
 
 @contextmanager
@@ -37,6 +38,29 @@ def test_prints_alerts_serves_metrics_and_console_and_stops_on_ctrl_c():
         process.send_signal(signal.SIGINT)
         wait_for(process, "Stopped after")
         assert (process.wait(), process.stderr.read()) == (0, "")
+
+
+def test_beyond_loopback_the_console_takes_the_token_that_is_printed(monkeypatch, capsys):
+    monkeypatch.setattr(demo_plant, "is_loopback", lambda host: False)
+    plant, statuses = demo_plant.Demo("127.0.0.1", 0), []
+
+    def knock(*_):
+        shown = capsys.readouterr().out
+        url, token = (re.search(rf"{name} +(\S+)", shown)[1] for name in ("Console", "Token"))
+        with pytest.raises(HTTPError, match="401"):
+            urlopen(url)
+        statuses.append(urlopen(Request(url, headers={"Authorization": f"Bearer {token}"})).status)
+        plant.stop()
+
+    monkeypatch.setattr(plant, "_take", knock)
+    plant.run(0)
+    assert statuses == [200]
+
+
+def test_listens_where_the_image_tells_it_to(monkeypatch):
+    monkeypatch.setenv("STREAMCP_HTTP__HOST", "localhost")
+    with demo("--port", "0") as process:
+        assert wait_for(process, r"Console +http://([^:]+)")[1] == "localhost"
 
 
 def test_stops_by_itself_after_its_duration():
