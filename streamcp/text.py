@@ -1,4 +1,4 @@
-"""Internal. Other people's text, made safe to show in a log or a terminal."""
+"""Internal. Text for a log or a terminal. Other people's is made safe to show."""
 
 
 def printable(text: str) -> str:
@@ -11,3 +11,8 @@ def printable(text: str) -> str:
 def quoted(text: str, limit: int = 80) -> str:
     """Quote a name or value in a message, cut short where it is long."""
     return f"'{printable(text[:limit])}{'...' if len(text) > limit else ''}'"
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 stream" or "2,000 streams"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

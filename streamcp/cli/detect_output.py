@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from rich.cells import cell_len
 
 from streamcp.events import Event
-from streamcp.text import printable
+from streamcp.text import counted, printable
 
 _HEADINGS = ("stream", "index", "time", "kind", "before", "after", "change", "delay", "severity")
 _TO_THE_RIGHT = {"index", "before", "after", "change", "delay"}
@@ -53,10 +53,10 @@ class ChangeTable:
 
     def close(self, readings: int, streams: int) -> None:
         self._print_waiting()
-        found = _count(self._changes, "change") if self._changes else "No changes"
-        summary = f"{found} in {_count(readings, 'reading')} of {_count(streams, 'stream')}."
+        found = counted(self._changes, "change") if self._changes else "No changes"
+        summary = f"{found} in {counted(readings, 'reading')} of {counted(streams, 'stream')}."
         if self._retracted:
-            summary += f" {_count(self._retracted, 'alert')} raised and retracted (see --json)."
+            summary += f" {counted(self._retracted, 'alert')} raised and retracted (see --json)."
         print("\n" * bool(self._changes) + summary)
 
     def _padded(self, name: str, text: str) -> str:
@@ -68,8 +68,11 @@ def _cells(change: Event) -> dict[str, str]:
     # Three digits of the change, and both levels to the same place.
     size = abs(change.delta) or abs(change.after) or 1
     places = 2 - math.floor(math.log10(size))
-    is_plain = places < 9 and max(abs(change.before), abs(change.after)) < 1e15
-    style = f".{max(places, 0)}f" if is_plain else ".4e"
+    largest = max(abs(change.before), abs(change.after), size)
+    if places < 9 and largest < 1e15:
+        style = delta_style = f".{max(places, 0)}f"
+    else:
+        style, delta_style = f".{min(places + math.floor(math.log10(largest)), 16)}e", ".2e"
     return {
         "stream": printable(change.stream),
         "index": str(change.index),
@@ -77,14 +80,10 @@ def _cells(change: Event) -> dict[str, str]:
         "kind": change.kind,
         "before": f"{change.before:z{style}}",
         "after": f"{change.after:z{style}}",
-        "change": f"{change.delta:+{style}}",
+        "change": f"{change.delta:+{delta_style}}",
         "delay": str(change.detected_index - change.index),
         "severity": change.severity,
     }
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @contextmanager

@@ -165,3 +165,11 @@ def test_a_terminal_gets_a_progress_bar_and_the_output_stays_clean(detect):
             while b"Detecting" not in text:
                 text += shown.read(4096)
             assert process.stdout.read().decode() == expected
+
+
+def test_tiny_levels_are_shown_with_the_digits_that_tell_them_apart(detect, tmp_path):
+    path = tmp_path / "current.csv"
+    levels = [1e-6] * 200 + [1e-6 + 5e-12] * 200
+    path.write_text("".join(f"{level + (i % 3 - 1) * 1e-13}\n" for i, level in enumerate(levels)))
+    *_, before, after, change, _, _ = detect(path).splitlines()[1].split()
+    assert (before, after, change) == ("1.00000000e-06", "1.00000500e-06", "+5.00e-12")
