@@ -27,17 +27,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from streamcp.config.doubts import doubts_about
     from streamcp.config.kafka import KafkaConfig
     from streamcp.kafka.clients import user_options
 
     config = config_from(args)
     user_options(config.kafka)
     print("The configuration is valid.")
+    for doubt in doubts_about(config):
+        print(printable(f"Note: {doubt}."))
     if args.offline:
         return 0
-    has_own_address = config.kafka.bootstrap_servers != KafkaConfig().bootstrap_servers
-    if not (args.bootstrap_servers or has_own_address):
-        print("To try it on a sample of messages, add --bootstrap-servers HOST:PORT.")
+    servers = config.kafka.bootstrap_servers
+    if servers == KafkaConfig().bootstrap_servers and not args.bootstrap_servers:
+        print(
+            "The broker, its topics and the secret files were NOT checked, as the address is the "
+            f"default. To check them, add --bootstrap-servers {','.join(servers)}."
+        )
         return 0
     _open_files(config)
     failed = _try_topics(config, args)

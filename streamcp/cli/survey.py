@@ -17,7 +17,7 @@ from streamcp.formats.options import FormatOptions, how_to_key
 from streamcp.kafka.sample import Sample
 from streamcp.pipeline.admission import check_sizes
 from streamcp.readings import NO_TIME, Labels, Readings, Records, Reject, rfc3339
-from streamcp.text import quoted
+from streamcp.text import counted, quoted
 
 _STREAMS_PER_RULE = 25
 _EXAMPLES = 3
@@ -69,8 +69,8 @@ class Survey:
         if problems:
             self.failed_topics.append(topic)
         title = (
-            f"Topic {topic} ({_some(partitions, 'partition')}, format {options.format}): "
-            f"{_some(len(streams), 'stream')} in a sample of {_some(len(payloads), 'message')}"
+            f"Topic {topic} ({counted(partitions, 'partition')}, format {options.format}): "
+            f"{counted(len(streams), 'stream')} in a sample of {counted(len(payloads), 'message')}"
         )
         is_keyless = any(key is None for _, batch in sample for key in batch.keys)
         notes = [] if problems else _notes(options, payloads, is_keyless and partitions > 1)
@@ -82,7 +82,7 @@ class Survey:
 
     def conclusions(self) -> Iterator[str]:
         """What shows only across topics."""
-        rules = [rule.name or f"rules[{n}]" for n, rule in enumerate(self._config.rules)]
+        rules = self._config.rule_titles
         if self._rules_met and (idle := [rule for rule in rules if rule not in self._rules_met]):
             yield ""
             yield f"Note: no stream in the sample gets these rules: {', '.join(idle)}."
@@ -91,7 +91,7 @@ class Survey:
             name, topics = next(iter(shared.items()))
             yield ""
             yield (
-                f"Note: {_some(len(shared), 'name')} in more than one topic, such as "
+                f"Note: {counted(len(shared), 'name')} in more than one topic, such as "
                 f"{quoted(name)} in {' and '.join(topics)}. Each is watched, and alerts, apart."
             )
 
@@ -176,7 +176,7 @@ def _spread(streams: dict[str, _Stream], options: FormatOptions) -> Iterator[str
     spread = sorted(name for name, stream in streams.items() if len(stream.partitions) > 1)
     if spread:
         yield (
-            f"Problem: {_some(len(spread), 'stream')} spread over partitions. "
+            f"Problem: {counted(len(spread), 'stream')} spread over partitions. "
             "Each part would be watched alone, and could alert for the same change."
         )
         for name in spread[:_STREAMS_PER_RULE]:
@@ -186,7 +186,7 @@ def _spread(streams: dict[str, _Stream], options: FormatOptions) -> Iterator[str
 
 def _unusable(failures: list[_Failure]) -> Iterator[str]:
     if failures:
-        yield f"Problem: {_some(len(failures), 'message')} would go to the dead-letter topic."
+        yield f"Problem: {counted(len(failures), 'message')} would go to the dead-letter topic."
     for reason, count in Counter(failure.reject.reason for failure in failures).most_common():
         yield f"  {reason}: {count:,}"
         places = {
@@ -207,7 +207,3 @@ def _setting(options: FormatOptions) -> str:
 def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -111,11 +111,14 @@ class Policy(Section):
         rules = [rule.model_dump(mode="json", exclude_unset=True) for rule in self.rules]
         return {**self.model_dump(mode="json", include={"defaults", "limits"}), "rules": rules}
 
+    @property
+    def rule_titles(self) -> list[str]:
+        return [rule.name or f"rules[{position}]" for position, rule in enumerate(self.rules)]
+
     @cached_property
     def _compiled_rules(self) -> list[tuple[Callable[[str, Labels], bool], Decision]]:
         compiled = []
-        for position, rule in enumerate(self.rules):
-            title = rule.name or f"rules[{position}]"
+        for title, rule in zip(self.rule_titles, self.rules, strict=True):
             decision = Decision(title, rule.settings_over(self.defaults), rule.labels, rule.ignore)
             compiled.append((rule.match.compile(), decision))
         return compiled

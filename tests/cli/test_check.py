@@ -32,7 +32,9 @@ def test_without_a_broker_only_the_configuration_is_checked(check, tmp_path, mon
     monkeypatch.setattr("streamcp.kafka.cluster.Cluster", None)
     path = tmp_path / "streamcp.yaml"
     for text, flags, status, expected in [
-        ("inputs: [plant]", [], 0, "add --bootstrap-servers"),
+        ("inputs: [plant]", [], 0, "add --bootstrap-servers localhost:9092"),
+        ("kafka: {bootstrap_servers: 'localhost:9092'}", [], 0, "were NOT checked"),
+        ("rules: [{match: '*'}, {match: a}]", ["--offline"], 0, "no stream can get rules[1]"),
         ("kafka: {bootstrap_servers: '127.0.0.1:1'}", ["--offline"], 0, "is valid"),
         ("inputs: [{topic: t, format: inflx}]", [], 1, "influx"),
         ("inputs: [{topic: t, format: json, paths: {valeu: v}}]", [], 1, "value"),
