@@ -61,7 +61,11 @@ def _dispatch(argv: Sequence[str]) -> int:
             import_module(f"{__name__}.{name}").add_arguments(command)
             logs.add_arguments(command)
 
-    args = parser.parse_args(argv)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:  # argparse would show the usage of `streamcp`, which lists no flags
+        commands.choices.get(args.command, parser).error(
+            printable(f"unrecognized arguments: {' '.join(unknown)}")
+        )
     if args.version:
         from importlib.metadata import version
 

@@ -121,3 +121,11 @@ def test_text_keeps_letters_and_spells_out_the_rest():
     assert printable("Kühler 温度 °C") == "Kühler 温度 °C"
     assert printable("a\tb\u202e\ud800\x9b") == r"a\tb\u202e\ud800\x9b"
     assert quoted("x" * 9, limit=3) == "'xxx...'"
+
+
+def test_a_misspelt_flag_shows_the_flags_of_its_command(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["check", "--bootstrap-server", "localhost:9092"])
+    error = capsys.readouterr().err
+    assert "[--bootstrap-servers HOST:PORT]" in error
+    assert "unrecognized arguments: --bootstrap-server " in error
