@@ -13,9 +13,11 @@ expect.set_options(timeout=30_000)
 
 @contextmanager
 def chromium():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    # The shell has the same engine, without a browser's own pages to start and draw.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser")
+    path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        raise RuntimeError("Chromium is missing; run: apt-get install chromium")
+        raise RuntimeError("Chromium is missing; run: apt-get install chromium-headless-shell")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
         yield browser

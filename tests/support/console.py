@@ -34,10 +34,14 @@ def readings_of(name, values, first=0, labels=None, dated=True):
 
 class Worker:
     def __init__(self, token=None, topic="readings"):
+        self.topic = topic
+        self.start_afresh(token)
+
+    def start_afresh(self, token=None):
+        """Forget every stream and event, and go on serving at the same address."""
         self.console = Console(HttpConfig(token=token))
         self.pipeline = Pipeline(Policy())
-        self.console.watch(topic, 0, self.pipeline)
-        self.port = 0
+        self.console.watch(self.topic, 0, self.pipeline)
 
     def feed(self, readings):
         events = self.pipeline.feed(readings).events
@@ -46,8 +50,10 @@ class Worker:
 
     @contextmanager
     def serving(self):
-        """Serve on the same port as the last time, if there was one."""
-        config, metrics = HttpConfig(port=self.port), Metrics(MetricsConfig())
-        with HttpServer(config, metrics, Health(), self.console) as server:
+        config, metrics = HttpConfig(port=0), Metrics(MetricsConfig())
+        with HttpServer(config, metrics, Health(), self._answer) as server:
             self.port, self.url = server.port, server.url
             yield self
+
+    def _answer(self, request):
+        return self.console(request)

@@ -9,12 +9,19 @@ from tests.support.console import AWKWARD_NAME, Worker, readings_of, steps
 FLOW = steps((50, 150), (70, 100))
 
 
-@pytest.fixture
-def worker():
+@pytest.fixture(scope="module")
+def served():
+    """At one address, Chromium compiles Plotly once, which is most of the cost of a visit."""
     with Worker().serving() as worker:
-        worker.feed(readings_of("calm", steps((5, 200))))
-        worker.feed(readings_of("pump/flow", FLOW, labels={"unit": "m³/h"}))
         yield worker
+
+
+@pytest.fixture
+def worker(served):
+    served.start_afresh()
+    served.feed(readings_of("calm", steps((5, 200))))
+    served.feed(readings_of("pump/flow", FLOW, labels={"unit": "m³/h"}))
+    return served
 
 
 def test_shows_why_an_alert_fired_and_follows_new_ones(visit, worker):
@@ -105,36 +112,34 @@ def test_a_phone_in_the_dark_gets_one_pane_at_a_time(visit, worker):
     expect(page.locator("#streams a")).to_have_count(63)
 
 
-def test_empty_warming_up_disconnected_and_back(visit):
-    worker = Worker()
-    with worker.serving():
-        page = visit(worker.url)
-        for text in ("No streams yet", "Waiting for readings", "No events yet"):
-            expect(page.get_by_text(text)).to_be_visible()
-        worker.feed(readings_of("new", [1.0, 2.0, 1.5], dated=False))
-        expect(page.locator(".note")).to_contain_text("Warming up")
-        assert drawn(page)["x"] == [0, 1, 2]
-        page.get_by_role("searchbox").fill("old")
-        expect(page.get_by_text("No match")).to_be_visible()
-    page.context.set_offline(True)  # a stopped process would also drop its open connections
+def test_empty_warming_up_disconnected_and_back(visit, served):
+    served.start_afresh()
+    page = visit(served.url)
+    for text in ("No streams yet", "Waiting for readings", "No events yet"):
+        expect(page.get_by_text(text)).to_be_visible()
+    served.feed(readings_of("new", [1.0, 2.0, 1.5], dated=False))
+    expect(page.locator(".note")).to_contain_text("Warming up")
+    assert drawn(page)["x"] == [0, 1, 2]
+    page.get_by_role("searchbox").fill("old")
+    expect(page.get_by_text("No match")).to_be_visible()
+    page.context.set_offline(True)
     expect(page.get_by_role("status")).to_have_text("Disconnected")
     expect(page.locator("#outage")).to_contain_text("This is how things stood at")
     expect(page.locator("#detail h2")).to_have_text("new")
-    with worker.serving():
-        page.context.set_offline(False)
-        expect(page.get_by_role("status")).to_have_text("Live")
-        expect(page.locator("#outage")).to_be_hidden()
-        worker.console.watch("readings", 0, Worker().pipeline)
-        expect(page.get_by_text("Not on this worker")).to_be_visible()
+    page.context.set_offline(False)
+    expect(page.get_by_role("status")).to_have_text("Live")
+    expect(page.locator("#outage")).to_be_hidden()
+    served.console.watch("readings", 0, Worker().pipeline)
+    expect(page.get_by_text("Not on this worker")).to_be_visible()
 
 
-def test_the_token_is_asked_for_once_and_the_link_survives(visit):
-    with Worker(token="sésame ouvre-toi").serving() as worker:
-        worker.feed(readings_of("bed-4/pulse", FLOW))
-        page = visit(f"{worker.url}/#stream=bed-4/pulse")
-        for token, outcome in (("wrong", "That is not the token."), ("sésame ouvre-toi", "Live")):
-            page.get_by_label("Token").fill(token)
-            page.keyboard.press("Enter")
-            expect(page.get_by_text(outcome)).to_be_visible()
-        page.reload()
-        expect(page.locator("#detail h2")).to_have_text("bed-4/pulse")
+def test_the_token_is_asked_for_once_and_the_link_survives(visit, served):
+    served.start_afresh(token="sésame ouvre-toi")
+    served.feed(readings_of("bed-4/pulse", FLOW))
+    page = visit(f"{served.url}/#stream=bed-4/pulse")
+    for token, outcome in (("wrong", "That is not the token."), ("sésame ouvre-toi", "Live")):
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(outcome)).to_be_visible()
+    page.reload()
+    expect(page.locator("#detail h2")).to_have_text("bed-4/pulse")

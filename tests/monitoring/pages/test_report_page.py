@@ -9,11 +9,14 @@ from tests.support.browser import PHONE, drawn, expect, fits_the_width
 from tests.support.console import AWKWARD_NAME, readings_of, steps
 
 
-@pytest.fixture
-def report(tmp_path):
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    # At one address, Chromium compiles Plotly once, which is most of the cost of a visit.
+    path = tmp_path_factory.mktemp("report") / "out.html"
+
     def write(*batches, title="plant.csv", **policy):
         policy = Policy.model_validate(policy)
-        pipeline, report, events = Pipeline(policy), Report(tmp_path / "out.html", title), []
+        pipeline, report, events = Pipeline(policy), Report(path, title), []
         for batch in batches:
             report.add(batch)
             events += pipeline.feed(batch).events
@@ -23,7 +26,7 @@ def report(tmp_path):
             return None if decision.ignore else decision.settings
 
         report.write(events + pipeline.flush(), settings_of)
-        return (tmp_path / "out.html").as_uri()
+        return path.as_uri()
 
     return write
 
