@@ -2,6 +2,8 @@
 
 import argparse
 import logging
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +21,7 @@ from streamcp.text import quoted
 if TYPE_CHECKING:
     from streamcp.formats.files.source import Source
     from streamcp.monitoring.report import Report
+    from streamcp.readings import Readings
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
             if report:
                 reported.extend(events)
 
-        for readings in read_file(source, file_options_from(args), config.inputs, progress):
+        batches = read_file(source, file_options_from(args), config.inputs, progress)
+        for readings in _until_interrupted(batches) if source.is_live else batches:
             show(replay.feed(readings))
             if report:
                 report.add(readings)
@@ -68,6 +72,13 @@ def run(args: argparse.Namespace) -> int:
         report.write(reported, replay.settings_of)
         _log.info("wrote %s", args.report)
     return 0
+
+
+def _until_interrupted(batches: Iterator["Readings"]) -> Iterator["Readings"]:
+    """Ctrl-C is the only end that `tail -f` has. What came before it still gets its report."""
+    yield next(batches)
+    with suppress(KeyboardInterrupt):
+        yield from batches
 
 
 def _open_report(path: str, title: str, source: "Source") -> "Report":

@@ -1,8 +1,10 @@
+import bz2
 import gzip
 import json
 import os
 import pty
 import re
+import signal
 import subprocess
 import sys
 from datetime import datetime
@@ -12,6 +14,7 @@ import pytest
 
 import streamcp
 from streamcp.cli import main
+from tests.support.receivers import eventually
 
 PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
 HEADER, *ROWS = PUMP.read_text().splitlines(keepends=True)
@@ -173,3 +176,23 @@ def test_tiny_levels_are_shown_with_the_digits_that_tell_them_apart(detect, tmp_
     path.write_text("".join(f"{level + (i % 3 - 1) * 1e-13}\n" for i, level in enumerate(levels)))
     *_, before, after, change, _, _ = detect(path).splitlines()[1].split()
     assert (before, after, change) == ("1.00000000e-06", "1.00000500e-06", "+5.00e-12")
+
+
+def test_ctrl_c_ends_a_pipe_and_its_report_is_written(tmp_path):
+    report = tmp_path / "report.html"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, "-", "--column=flow", "--report", report], **pipes) as process:
+        process.stdin.write("".join([HEADER, *ROWS[:500]]))
+        process.stdin.flush()
+        assert process.stdout.readline().startswith("STREAM")
+        eventually(lambda: "sleeping" in Path(f"/proc/{process.pid}/status").read_text())
+        process.send_signal(signal.SIGINT)
+        assert "1 change in 500 readings" in process.stdout.read()
+        assert process.wait() == 0
+    assert "flow" in report.read_text()
+
+
+def test_bzip2_at_any_level(detect, tmp_path):
+    path = tmp_path / "pump.csv.bz2"
+    path.write_bytes(bz2.compress(PUMP.read_bytes(), compresslevel=1))
+    assert detect(path) == detect(PUMP)
