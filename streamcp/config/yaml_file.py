@@ -21,6 +21,7 @@ _TAG = "tag:yaml.org,2002:"
 _MAX_BYTES = 2**24
 _MAX_VALUES = 200_000  # aliases can multiply a small file
 _MAX_DEPTH = 16
+_VARIABLE = re.compile(r"\$\{\w+(:?[-?][^}]*)?\}")
 
 _HINTS = {
     "alias": "a value that starts with * needs quotes",
@@ -124,7 +125,8 @@ class Document:
             return [self._convert(item, (*path, i)) for i, item in enumerate(node.value)]
         if node.tag == _TAG + "null":
             return None
-        if re.fullmatch(r"\$\{\w+\}", node.value):
+        # A password may hold any text. Part of a URL or header, sent as it is, would lose alerts.
+        if (_VARIABLE.search if path[:1] == ("delivery",) else _VARIABLE.fullmatch)(node.value):
             variable = "STREAMCP_" + "__".join(map(str, path)).upper().replace("-", "_")
             message = f"variables are not expanded in the file; set {variable} instead"
             raise self._error(line, f"{spell(path)}: {message}")
