@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 
 def matcher(patterns: Iterable[str]) -> Callable[[str], bool]:
@@ -11,3 +11,9 @@ def matcher(patterns: Iterable[str]) -> Callable[[str], bool]:
     choices = [fnmatch.translate(pattern.replace("[", "[[]")) for pattern in patterns]
     match = re.compile("|".join(choices) or "(?!)").match
     return lambda text: match(text) is not None
+
+
+def labels_matcher(wanted: Mapping[str, Iterable[str]]) -> Callable[[Mapping[str, str]], bool]:
+    """Make a test of whether every wanted label is there, and fits one of its patterns."""
+    tests = [(key, matcher(patterns)) for key, patterns in wanted.items()]
+    return lambda labels: all(key in labels and fits(labels[key]) for key, fits in tests)

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, create_model, model_validator
 
 from streamcp.config.base import MisfitError, Section, Strings
 from streamcp.config.limits import Limits
-from streamcp.config.patterns import matcher
+from streamcp.config.patterns import labels_matcher, matcher
 from streamcp.detection.settings import Settings
 
 Labels = Mapping[str, str]
@@ -48,11 +48,8 @@ class Match(Section):
         return self
 
     def compile(self) -> Callable[[str, Labels], bool]:
-        name_fits = matcher(self.stream)
-        wanted = [(key, matcher(patterns)) for key, patterns in self.labels.items()]
-        return lambda name, labels: (
-            name_fits(name) and all(key in labels and fits(labels[key]) for key, fits in wanted)
-        )
+        name_fits, labels_fit = matcher(self.stream), labels_matcher(self.labels)
+        return lambda name, labels: name_fits(name) and labels_fit(labels)
 
 
 class Rule(_SettingKeys):

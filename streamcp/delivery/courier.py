@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from streamcp.config.delivery import AlertmanagerConfig, WebhookConfig
-from streamcp.config.patterns import matcher
+from streamcp.config.patterns import labels_matcher
 from streamcp.delivery.alertmanager import Alertmanager
 from streamcp.delivery.endpoint import DeliveryError, Fault
 from streamcp.delivery.receiver import Receiver
@@ -42,7 +42,7 @@ class Courier:
             raise UserError(f"receiver {name}: {error}") from None
         self.name = name
         self._config = config
-        self._label_tests = {key: matcher(globs) for key, globs in config.match.labels.items()}
+        self._labels_fit = labels_matcher(config.match.labels)
         self._clock = clock
         self._delay = _FIRST_DELAY
         self._resume_at = clock()
@@ -51,12 +51,12 @@ class Courier:
         self._gone: DeliveryError | None = None
 
     def wants(self, event: Event) -> bool:
-        match, labels = self._config.match, event.labels
+        match = self._config.match
         return (
             event.status in match.status
             and event.kind in match.kind
             and event.severity in match.severity
-            and all(key in labels and fits(labels[key]) for key, fits in self._label_tests.items())
+            and self._labels_fit(event.labels)
         )
 
     @property
