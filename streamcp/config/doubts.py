@@ -19,6 +19,11 @@ def doubts_about(config: Config) -> Iterator[str]:
                 f"the topic pattern {quoted(source.pattern)} is a regular expression, "
                 "in which any run of characters is .* and not *"
             )
+    for name, receiver in config.delivery.alertmanagers.items():
+        if "detected" in receiver.match.status and "retracted" not in receiver.match.status:
+            yield f"{name} is sent detections but no retractions, so a false alert goes on firing"
+        if set(receiver.match.status) == {"retracted"}:
+            yield f"{name} is sent only retractions, so no alert ever starts there"
     titles = config.rule_titles
     for position, rule in enumerate(config.rules):
         patterns = (p for each in (rule.match.stream, *rule.match.labels.values()) for p in each)

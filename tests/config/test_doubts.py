@@ -46,3 +46,13 @@ def test_ordinary_patterns_raise_no_doubt():
     assert doubts(inputs=inputs, rules=rules) == []
     for path in (Path(__file__).parents[2] / "config").glob("*.yaml"):
         assert list(doubts_about(load_config(path))) == []
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [("detected", ["goes on firing"]), ("retracted", ["ever starts there"]), ("confirmed", [])],
+)
+def test_an_alertmanager_that_gets_half_of_a_change(status, words):
+    receiver = {"urls": "http://127.0.0.1:9093", "match": {"status": status}}
+    found = doubts(delivery={"alertmanagers": {"on-call": receiver}})
+    assert [" ".join(doubt.split()[-3:]) for doubt in found] == words
