@@ -131,10 +131,8 @@ def _close(stream: Stream, window: Window, desk: Desk, stop: int) -> None:
     """Confirm or retract the open change on the readings up to `stop`."""
     is_real = _refine(stream, window, desk, stop)
     if is_real:
-        lasted = desk.first + stop - stream.ledger.place >= required_duration(
-            stream.habits, desk.tuning
-        )
-        if lasted and not stream.ledger.announced:
+        length = desk.first + stop - stream.ledger.place
+        if not stream.ledger.announced and length >= required_duration(stream.habits, desk.tuning):
             announce(stream, window, desk, 0.0)
         drift.follow(stream, desk)
         stream.screen.slowest = stream.ledger.change.after
@@ -155,7 +153,8 @@ def _refine(stream: Stream, window: Window, desk: Desk, stop: int) -> bool:
     whole = Stretch(start, place, last, stop, ledger.sign)
     sloped = change.is_drift or is_sloped(desk, whole, SLOPE_MARGIN_AT_LAST)
     # Far from the change, a bend in the curve or a wandering level would only mislead.
-    near = Stretch(start, place, last, min(stop, last + 1 + 2 * (last + 1 - place)), ledger.sign)
+    reach = 0 if change.is_drift else 2 * (last + 1 - place)
+    near = Stretch(start, place, last, min(stop, last + 1 + reach), ledger.sign)
     where = locate(stream, window, desk, near, sloped)
     score, start = best_score(desk, floor, where.place, stop)
     note_place(stream, window, desk, where)
@@ -163,4 +162,5 @@ def _refine(stream: Stream, window: Window, desk: Desk, stop: int) -> bool:
     kept_size = (change.after - change.before) / found_size
     # On a wandering stream the later readings blur a jump, but do not undo what was seen.
     change.score = max(change.score, found_score * min(kept_size, 1.0))
-    return ledger.sign * score > KEPT_SCORE * desk.tuning.threshold or kept_size > KEPT_SIZE
+    bar = KEPT_SCORE * desk.tuning.threshold
+    return ledger.sign * score > bar or (kept_size > KEPT_SIZE and change.score > bar)

@@ -15,6 +15,7 @@ from streamcp.detection.state import OCTAVES, Colour
 MEMORY = 128  # blocks
 PRIOR_BLOCKS = 2.0  # the weight of the guess that an octave goes on as the last one did
 STEEPEST = 8.0  # growth per octave on a pure trend
+FASTEST_FALL = 0.5  # per octave, as a cycle averages out; any faster is a chance fit to its period
 NO_SAMPLE = -1.0
 
 
@@ -55,17 +56,18 @@ def overlook_change(colour: Colour) -> None:
 
 @kernel
 def tabulate(colour: Colour, desk: Desk) -> None:
-    """Put on the desk the colour to judge by. It never falls as blocks grow longer."""
+    """Put on the desk the colour to judge by. It is never below 1."""
     if desk.is_tabulated:
         return
     desk.is_tabulated = True
     top = min(_octave(desk.tuning.window - 1) + 1, OCTAVES)
-    desk.colour[0] = growth = 1.0
+    desk.colour[0] = guess = 1.0
     for k in range(1, top + 1):
         desk.colour[k] = desk.colour[k - 1]
         if desk.tuning.noise == 0 and k < OCTAVES:
-            growth, caution = _growth(colour, k, desk.colour[k - 1], min(growth, STEEPEST))
+            growth, caution = _growth(colour, k, desk.colour[k - 1], guess)
             desk.colour[k] *= growth * caution
+            guess = min(max(growth, 1.0), STEEPEST)
     # The variance of a block's mean is half the sum of the Allan variances from its length up.
     desk.wander[top] = desk.colour[top] / (1 << top)
     for k in range(top - 1, -1, -1):
@@ -82,6 +84,8 @@ def _growth(colour: Colour, k: int, below: float, guess: float) -> tuple[float, 
     weight = colour.weight[k] + PRIOR_BLOCKS
     seen = (colour.weight[k] * colour.ratio[k] / below + PRIOR_BLOCKS * guess) / weight
     excess, doubt = max(seen - 1, 0.0), 6 / weight  # twice the estimate's relative variance
+    if seen * (1 + doubt) < 1:
+        return max(seen * (1 + doubt), FASTEST_FALL, 1 / below), 1.0
     belief = excess * excess / (excess * excess + doubt)
     return 1 + excess * belief * (1 + doubt), 1 + doubt / 20
 

@@ -118,7 +118,7 @@ class Fleet:
         key, index, time, earliest, latest, detected_index, detected_time = change[:7]
         before, after, score, detected_delta, is_drift = change[7:]
         name = self.names[row]
-        identity = f"{key}/{detected_index}/{detected_delta > 0}/{name}"
+        identity = f"{key}/{detected_index}/{name}"
         return Event(
             id=hashlib.sha256(identity.encode(errors="surrogatepass")).hexdigest()[:32],
             stream=name,

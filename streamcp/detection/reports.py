@@ -1,5 +1,7 @@
 """Fills in a change's figures, and decides whether the operator hears of it."""
 
+import numpy as np
+
 from streamcp.compiled import kernel
 from streamcp.detection.colour import standard_error
 from streamcp.detection.desk import CONFIRMED, DETECTED, RETRACTED, Desk, Tuning
@@ -72,7 +74,7 @@ def announce(stream: Stream, window: Window, desk: Desk, errors_to_spare: float)
         and is_large_enough(change.before, delta * sure_share, tuning)
     ):
         ledger.announced, ledger.announced_drift = True, change.is_drift
-        change.key = stream.intake.digest
+        change.key = stream.intake.digest + np.uint64(change.index)  # a reading can raise two
         change.detected_index = index_at(stream, window, stream.count - 1)
         change.detected_time = slot_at(window, stream.count - 1).time
         change.detected_delta = delta

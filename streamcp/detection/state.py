@@ -48,7 +48,7 @@ class Intake:
     time: int  # of the newest reading
     prior_time: int  # of the one before it
     late_time: int  # of the last reading that was refused
-    digest: Annotated[int, np.uint64]  # of every reading so far; makes event ids
+    digest: np.uint64  # of every reading so far
     counter: float  # for `transform: rate`: the last value, and its time and index
     counter_time: int
     counter_index: int
@@ -99,7 +99,7 @@ class Habits:
 class Change:
     """A change as it will be reported."""
 
-    key: Annotated[int, np.uint64]
+    key: np.uint64  # with the stream's name, makes the id
     index: int
     time: int
     earliest: int

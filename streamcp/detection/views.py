@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from streamcp import solver
 from streamcp.detection.settings import Settings
 from streamcp.detection.tuning import convexity
-from streamcp.detection.window import STRENGTH
+from streamcp.detection.window import FARTHEST, STRENGTH
 from streamcp.readings import Floats, Ints
 
 WARM_UP = 20  # readings before the first alert is possible
@@ -94,7 +94,10 @@ def view_of(stream: Any, window: Any, settings: Settings) -> View:
 
 def _fit(stream: Any, values: Floats, settings: Settings) -> Floats:
     """Solve the detector's program again: it keeps the jumps of its fit, but not the levels."""
-    unit = float(stream["noise"]["scale"]) or 1.0
-    strength = STRENGTH * unit * max(1.0, float(stream["colour"]["ratio"][2])) ** 0.5
+    centre, unit = values[-1], float(stream["noise"]["scale"]) or 1.0
+    with np.errstate(over="ignore"):
+        y = ((values - centre) / unit).clip(-FARTHEST, FARTHEST)
+    strength = STRENGTH * max(1.0, float(stream["colour"]["ratio"][2])) ** 0.5
     sigma = strength * convexity(settings)
-    return solver.mean_filter(values, strength / len(values), sigma, settings.penalty, 1e-3).x
+    fit = solver.mean_filter(y, strength / len(y), sigma, settings.penalty, tol=1e-3)
+    return np.asarray(centre + unit * fit.x)

@@ -66,6 +66,7 @@ def mean_filter(
     scaled = readings - origin
     scaled /= unit
     strength = 4 * noise_level(scaled) * math.sqrt(n) if lam is None else float(lam) / unit * n
+    strength = min(strength, 1e300)  # long since a flat fit, but infinity would give NaN
     if sigma is None:
         width = 4 * strength * max(CONCAVITY[code], 1.0)
     else:

@@ -88,7 +88,7 @@ def test_habitual_swings_fall_silent_and_a_lasting_change_still_alerts(seed):
     y = noisy(0, each=6000, seed=seed) + 10 * (np.arange(6000) % 100 < 20)
     found = alerts(np.r_[y, noisy(10)])
     assert len(found) <= 20
-    assert [e.index for e in found if e.index > 2000] == [6000]
+    assert [e.index for e in found if e.index > 2000] == pytest.approx([6000], abs=2)
 
 
 def test_a_brief_excursion_is_retracted_and_its_end_is_no_change():

@@ -50,6 +50,16 @@ def test_min_duration_skips_both_edges_of_a_shorter_level(height, duration):
     assert (alert.index, alert.detected_index) == (1200, 1200 + duration - 1)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"min_change": 4}, {"min_duration": 20}, {"direction": "up"}, {"false_alarm_interval": 100}],
+)
+def test_each_alert_closes_once_under_any_filter(settings):
+    found = events(eventful(0, 200_000), **settings)
+    assert len(found) > 500
+    assert_each_alert_closes_once(found)
+
+
 def test_a_drift_alerts_once_it_has_reached_min_change():
     y = noisy(0, each=4000) + 0.02 * np.maximum(np.arange(4000) - 1000, 0)
     (alert,) = alerts(y, min_change=10)
