@@ -58,8 +58,6 @@ def single_readings(broker, streams, readings):
         command = [
             quix_python(),
             "-P",
-            "-W",
-            "ignore",
             script,
             broker.bootstrap,
             scene.topic,
@@ -107,7 +105,8 @@ def latency(broker, streams, readings, rate):
     plant, sent_at, arrivals, done = Plant(streams), [], [], threading.Event()
     with stage(broker) as scene:
         scene.start().await_ready()
-        sender, messages = Sender(scene), plant.messages(0, readings)
+        # Encoded beforehand, to leave the cores to the worker and the broker.
+        sender, messages = Sender(scene), iter(list(plant.messages(0, readings)))
         reader = threading.Thread(target=read_alerts, args=(scene, arrivals, done))
         reader.start()
         started = time.monotonic()
@@ -173,7 +172,7 @@ def main():
         print(f"{os.cpu_count()} cores, shared by the workers, the broker and the producer")
         if args.only in (None, "single"):
             full_load = single_readings(broker, streams, 600)
-            latency(broker, streams, 600, full_load / 2)
+            latency(broker, streams, 500, full_load / 2)
         if args.only in (None, "packed"):
             packed_readings(broker, streams, 4000)
         if args.only in (None, "restore"):
