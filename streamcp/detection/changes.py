@@ -19,6 +19,7 @@ from streamcp.detection.habits import (
 from streamcp.detection.placement import Placement, Stretch, is_sloped, locate
 from streamcp.detection.proposals import Verdict, examine, follows_on
 from streamcp.detection.reports import announce, conclude, note_levels, note_place
+from streamcp.detection.screen import reinstate
 from streamcp.detection.state import Stream, Window
 from streamcp.detection.window import mean, replace, slot_at
 
@@ -77,6 +78,8 @@ def _take_up(stream: Stream, window: Window, desk: Desk, verdict: Verdict) -> No
         is_more_of_the_same and follows_on(stream, desk, sign)
     ):
         return
+    if reinstate(window, desk, where.place):
+        return  # the next solve will place it better
     if ledger.sign != 0:
         if _was_excursion(stream, desk, where.place, sign):
             _erase(stream, window, desk, where.place)

@@ -6,9 +6,10 @@ and is replaced by the level; if not, it is passed on. `habits.py` says how long
 
 from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.colour import learn_colour
-from streamcp.detection.habits import FADE_EVERY, fade, note_burst, patience
+from streamcp.detection.desk import Desk
+from streamcp.detection.habits import FADE_EVERY, SHORTEST_LEVEL, fade, note_burst, patience
 from streamcp.detection.state import Stream, Window
-from streamcp.detection.window import replace, slot_at
+from streamcp.detection.window import in_sensor_units, mean, raw, replace, slot_at
 
 GATE = 4.2  # noise units: three standard deviations of a difference
 
@@ -71,6 +72,17 @@ def _pass(stream: Stream, value: float) -> None:
     if screen.run != 0:
         note_burst(stream.habits, 1 if screen.run > 0 else -1, abs(screen.run))
     screen.last, screen.run = value, 0
+
+
+@kernel
+def reinstate(window: Window, desk: Desk, place: int) -> bool:
+    """Put back a new level's first readings, if a stray one made them look like a spike."""
+    level, found = in_sensor_units(desk, mean(desk, place, desk.n)), False
+    for position in range(desk.first + max(0, place - SHORTEST_LEVEL), desk.first + place):
+        slot = slot_at(window, position)
+        if abs(raw(slot) - level) < min(abs(slot.value - level), GATE * desk.unit):
+            slot.value, slot.spike, found = raw(slot), 0.0, True
+    return found
 
 
 @inline_kernel

@@ -91,6 +91,13 @@ def test_habitual_swings_fall_silent_and_a_lasting_change_still_alerts(seed):
     assert [e.index for e in found if e.index > 2000] == pytest.approx([6000], abs=2)
 
 
+@pytest.mark.parametrize("stray", [601, 602, 603, 604])
+def test_a_stray_reading_just_after_a_step_does_not_move_it(stray):
+    y = noisy(0, 8)
+    y[stray] = 2
+    assert [e.index for e in alerts(y)] == changes(y) == [600]
+
+
 def test_a_brief_excursion_is_retracted_and_its_end_is_no_change():
     y = noisy(0, 0)
     y[600:606] += 20
