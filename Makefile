@@ -26,8 +26,8 @@ bench: system-packages .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 system-packages:
-	@tests/support/system-packages java mvn prometheus prometheus-alertmanager chromium \
-		systemd-analyze openssl
+	@tests/support/system-packages java mvn prometheus prometheus-alertmanager \
+		chromium-headless-shell systemd-analyze openssl
 	@$(PYTHON) -m tests.support.broker --install
 
 $(BIN)/pip:
