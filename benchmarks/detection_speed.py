@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from functools import partial
 
 import numpy as np
 from numba import njit
@@ -73,7 +74,7 @@ def adwin(values):
     return len(values)
 
 
-def interleaved(streams, readings):
+def interleaved(streams, readings, per_call):
     """A job that gives a reading to each stream in turn, once their windows are full."""
     fleet, clock = Fleet(Settings()), iter(range(10**9))
     rows = RANDOM.permutation([fleet.add(str(n), {}) for n in range(streams)])
@@ -88,8 +89,13 @@ def interleaved(streams, readings):
     for _ in range(-(-300 * streams // readings)):
         fleet.advance(*batch())
     while True:
-        columns = batch()
-        yield lambda columns=columns: (fleet.advance(*columns), len(columns[0]))[1]
+        yield partial(feed, fleet, batch(), per_call)
+
+
+def feed(fleet, columns, per_call):
+    for first in range(0, len(columns[0]), per_call):
+        fleet.advance(*(column[first : first + per_call] for column in columns))
+    return len(columns[0])
 
 
 def show(what, ours, against, theirs):
@@ -108,16 +114,18 @@ def main():
     warm, cold = best_rates([lambda: hops(y, True), lambda: hops(y, False)], repeats + 1)
     show("warm hops", warm, "Algorithm 1 from cold", cold)
     for name, series in [("white noise", y), ("AR(0.9) noise", correlated)]:
-        jobs = [lambda s=series: detect(s), lambda s=series.tolist(): adwin(s)]  # noqa: B008
+        jobs = [partial(detect, series), partial(adwin, series.tolist())]
         ours, theirs = best_rates(jobs, repeats)
         show(f"`Detector.update`, {name}", ours, "ADWIN", theirs)
     long, usual = best_rates([lambda: detect(y, window=2560), lambda: detect(y)], repeats)
     show("`window` 2,560", long, "`window` 256", usual)
 
-    fleets = [interleaved(streams, 1_600_000) for streams in (1, 10_000, 100_000)]
-    one, some, many = np.max([best_rates(list(map(next, fleets)), 1) for _ in range(repeats)], 0)
+    shapes = [(1, 100_000), (100_000, 100_000), (10_000, 10_000)]
+    fleets = [interleaved(streams, 1_600_000, per_call) for streams, per_call in shapes]
+    rates = [best_rates(list(map(next, fleets)), 1) for _ in range(repeats)]
+    one, many, some = np.max(rates, axis=0)
     show("100,000 interleaved streams", many, "one stream", one)
-    show("100,000 interleaved streams", many, "10,000", some)
+    show("100,000 interleaved streams", many, "10,000 streams", some)
 
 
 if __name__ == "__main__":

@@ -72,3 +72,10 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     for function in (streamcp.plot, streamcp.to_frame):
         with pytest.raises(ImportError, match=r"pip install 'streamcp\[plot\]'"):
             function([])
+
+
+def test_the_level_ignores_bursts():
+    y = np.random.default_rng(0).normal(size=600)
+    y[305:314] += 20
+    (level,) = [line for line in streamcp.plot(y).lines if line.get_label() == "fitted level"]
+    assert np.abs(level.get_ydata()).max() < 0.5

@@ -17,7 +17,7 @@ from streamcp.readings import Floats, Ints
 LARGEST_VALUE = 1e300  # beyond this sums overflow; such values are markers, not measurements
 LOOK_AHEAD = 3  # readings
 CACHE_LINE = 64
-BUSY_LINES = 12  # the part of a stream's record that most readings and solves touch
+BUSY_LINES = 8  # the part of a stream's record that most readings touch
 
 
 @entry_point
@@ -56,12 +56,8 @@ def _fetch_ahead(streams: Any, windows: Any, soon: int, later: int) -> None:
     record = streams.ctypes.data + later * streams.strides[0]
     for line in range(BUSY_LINES):
         prefetch(record + line * CACHE_LINE)
-    stream, ring = streams[soon], windows.ctypes.data + soon * windows.strides[0]
-    if stream.cleared + 1 < stream.due:
-        prefetch(ring + stream.count % windows.shape[1] * windows.strides[1])
-    else:
-        for offset in range(0, windows.strides[0], CACHE_LINE):
-            prefetch(ring + offset)
+    slot = streams[soon].count % windows.shape[1]
+    prefetch(windows.ctypes.data + soon * windows.strides[0] + slot * windows.strides[1])
 
 
 @kernel

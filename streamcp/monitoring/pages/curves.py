@@ -60,12 +60,21 @@ def _knots(value: Floats) -> tuple[Ints, list[float]]:
     """Positions and means of equal pieces, or of the whole if noise explains their spread."""
     pieces = min(max(len(value) // _READINGS_PER_KNOT, 1), _MOST_KNOTS)
     size = len(value) // pieces
-    # Trimmed means: a median would hide changes finer than a coarse sensor's resolution.
-    ordered, trim = np.sort(value[: pieces * size].reshape(pieces, size)), size // 12
-    means = ordered[:, trim : size - trim].mean(axis=1)
-    if pieces > 1 and np.ptp(means) > 7 * np.abs(np.diff(value)).mean() / size**0.5:
+    steps = np.abs(np.diff(value))
+    means = _means_without_bursts(value[: pieces * size].reshape(pieces, size), steps)
+    if pieces > 1 and np.ptp(means) > 7 * steps.mean() / size**0.5:
         return np.arange(pieces) * size + size // 2, means.tolist()
     return np.array([len(value) // 2]), [float(means.mean())]
+
+
+def _means_without_bursts(pieces: Floats, steps: Floats) -> Floats:
+    """Not medians, which would hide changes finer than a coarse sensor's resolution."""
+    moves = steps[steps > 0]
+    reach = 5 * np.median(moves) if len(moves) else 0.0
+    medians = np.median(pieces, axis=1, keepdims=True)
+    ordered = np.sort(np.where(np.abs(pieces - medians) > reach, medians, pieces))
+    trim = pieces.shape[1] // 12
+    return np.asarray(ordered[:, trim : pieces.shape[1] - trim].mean(axis=1))
 
 
 def extremes(value: Floats, run: int) -> Ints:
