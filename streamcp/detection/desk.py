@@ -1,5 +1,6 @@
 """What the streams of a fleet share: settings, scratch space, counts and outgoing reports."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,8 +36,9 @@ class Tuning:
     rate: bool
 
 
-class Tally:
-    """The fields of `views.Counts`, in the same order."""
+@dataclass
+class Counts:
+    """What a fleet did. `readings` includes the missing, late and duplicate ones."""
 
     readings: int
     missing: int
@@ -59,7 +61,7 @@ class Desk:
     """Where one stream at a time is worked on."""
 
     tuning: Tuning
-    tally: Tally
+    tally: Counts
     position: int  # in the batch, of the reading being taken
     report_count: int
 

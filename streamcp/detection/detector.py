@@ -10,6 +10,7 @@ from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
 from streamcp.events import Event
 from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
+from streamcp.solver.series import as_series
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -37,7 +38,7 @@ class Detector:
         NaN, infinities and None are missing readings. Timestamps are epoch seconds, datetimes
         or `datetime64`, one per reading; those without a time zone are taken as UTC.
         """
-        readings = _readings(values)
+        readings = as_series(np.atleast_1d(values), "values")
         times = np.full(len(readings), NO_TIME) if timestamps is None else _times(timestamps)
         if times.shape != readings.shape:
             raise ValueError(f"got {len(readings)} values but {times.size} timestamps")
@@ -63,23 +64,6 @@ class Detector:
             raise ValueError("this detector was saved by a newer streamcp; upgrade to load it")
         self._fleet = Fleet(Settings(**saved["settings"]))
         self._row = self._fleet.adopt(saved["stream"], saved["labels"], saved["state"])
-
-
-def _readings(values: Any) -> Floats:
-    if np.iscomplexobj(values):
-        raise ValueError("values must be real numbers, not complex")
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(np.float64), np.nan)
-    try:
-        readings = np.atleast_1d(np.asarray(values, np.float64))
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"values must be a number or an array of numbers: {error}") from None
-    if readings.ndim != 1:
-        raise ValueError(
-            f"values must be one series, not an array of shape {readings.shape}; "
-            "use a Detector per column"
-        )
-    return readings
 
 
 def _times(timestamps: Any) -> Ints:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from streamcp.detection import engine
-from streamcp.detection.desk import Desk
+from streamcp.detection.desk import Counts, Desk
 from streamcp.detection.layout import dtype_of
 from streamcp.detection.rows import enlarged, row_bytes
 from streamcp.detection.settings import Settings
 from streamcp.detection.storage import FRESH, HELD, SLOT, STREAM, pack, unpack
 from streamcp.detection.tuning import tuning_for
-from streamcp.detection.views import Counts, Summary, View, summarise, view_of
+from streamcp.detection.views import Summary, View, summarise, view_of
 from streamcp.events import Event, Status
 from streamcp.readings import Floats, Ints, Labels, rfc3339
 

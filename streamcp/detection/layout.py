@@ -1,7 +1,7 @@
 """Declares the records that compiled code works on as plain annotated classes.
 
-The classes are never instantiated. They name the fields for readers and the type checker, and
-`dtype_of` turns one into the numpy layout that numba reads by the same names.
+A class names the fields for readers and the type checker, and `dtype_of` turns it into the numpy
+layout that numba reads by the same names.
 """
 
 from typing import Annotated, Any, get_args, get_origin, get_type_hints

@@ -16,21 +16,6 @@ WARM_UP = 20  # readings before the first alert is possible
 
 
 @dataclass(frozen=True, slots=True)
-class Counts:
-    """What a fleet did. `readings` includes the missing, late and duplicate ones."""
-
-    readings: int
-    missing: int
-    late: int
-    duplicate: int
-    reordered: int
-    clock_jumps: int
-    solves: int
-    rounds: int
-    unconverged: int
-
-
-@dataclass(frozen=True, slots=True)
 class Summary:
     """An entry per stream. What is not known yet is NaN or NO_TIME."""
 

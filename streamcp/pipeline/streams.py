@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.config.policy import Decision
+from streamcp.detection.desk import Counts
 from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
-from streamcp.detection.views import Counts, Summary, View
+from streamcp.detection.views import Summary, View
 from streamcp.events import Event
 from streamcp.pipeline.snapshot import StreamRecord
 from streamcp.readings import Floats, Ints, Labels
