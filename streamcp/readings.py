@@ -20,7 +20,7 @@ NO_TIME = -(2**63)
 EARLIEST_TIME = -62_135_596_800 * SECOND
 LATEST_TIME = 253_402_300_800 * SECOND - 1
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,4 +65,4 @@ def rfc3339(time: int) -> str | None:
     """Spell a time in UTC, with a fraction only where it has one."""
     if time == NO_TIME:
         return None
-    return (_EPOCH + timedelta(microseconds=time)).isoformat().replace("+00:00", "Z")
+    return (EPOCH + timedelta(microseconds=time)).isoformat().replace("+00:00", "Z")

@@ -9,10 +9,8 @@ import numpy as np
 from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
 from streamcp.events import Event
-from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
+from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
 from streamcp.solver.series import as_series
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Detector:
@@ -98,4 +96,4 @@ def _time(stamp: Any) -> int:
     if not isinstance(moment, datetime):
         raise ValueError(f"timestamp {stamp!r} is neither epoch seconds nor a datetime")
     moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-    return (moment - _EPOCH) // timedelta(microseconds=1)
+    return (moment - EPOCH) // timedelta(microseconds=1)

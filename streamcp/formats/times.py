@@ -7,13 +7,12 @@ import numpy as np
 
 from streamcp.formats.message import LONGEST_NUMBER, BadMessageError, as_number, quote
 from streamcp.formats.options import TimeUnit
-from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, Floats, Ints
+from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, Floats, Ints
 
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 # 1e11 is the year 5138 in seconds and 1973 in milliseconds; likewise for the finer units.
 _FIRST_MS, _FIRST_US, _FIRST_NS = 1e11, 1e14, 1e17
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _LEAP_SECOND = re.compile(r"(?<=\d\d:\d\d:)60(\.\d+)?")
 
@@ -76,7 +75,7 @@ def from_rfc3339(text: str) -> int:
         moment = _rarer_spelling(text)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=UTC)
-    time = (moment - _EPOCH) // _MICROSECOND
+    time = (moment - EPOCH) // _MICROSECOND
     if not EARLIEST_TIME <= time <= LATEST_TIME:
         detail = f"the time {quote(text)} is not within the years 1 to 9999"
         raise BadMessageError("bad_time", detail)

@@ -1,15 +1,14 @@
 """Times on a local clock, which passes one hour twice when summer time ends."""
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
 from streamcp.formats.files.recording import HOUR, Steps, is_night
-from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, Ints, Readings
+from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, Ints, Readings
 
 _QUARTER_HOUR = HOUR // 4  # clocks change only on one
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -57,7 +56,7 @@ def _by_quarter_hour(times: Ints, function: Callable[[datetime], timedelta]) -> 
     """Zero for NO_TIME, and so near the ends of the calendar that a zone could overstep them."""
     is_inside = (times > EARLIEST_TIME + 24 * HOUR) & (times < LATEST_TIME - 24 * HOUR)
     quarters, quarter_of = np.unique(times[is_inside] // _QUARTER_HOUR, return_inverse=True)
-    moments = (_EPOCH + quarter * _QUARTER_HOUR * _MICROSECOND for quarter in quarters.tolist())
+    moments = (EPOCH + quarter * _QUARTER_HOUR * _MICROSECOND for quarter in quarters.tolist())
     results = np.zeros(len(times), np.int64)
     results[is_inside] = np.array([function(m) // _MICROSECOND for m in moments])[quarter_of]
     return results
