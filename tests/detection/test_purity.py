@@ -6,6 +6,7 @@ import os
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,6 +77,15 @@ def test_a_copy_carries_on_and_leaves_the_original_alone(seed, clone):
         original.update(np.full(20, 1e6))
         found += detector.update(batch)
     assert found + detector.flush() == events(y, **settings)
+
+
+def test_a_detector_pickled_in_format_1_carries_on():
+    """The fixture was saved ten readings into a step, with its alert still open."""
+    detector = pickle.loads(Path(__file__).with_name("detector-v1.pickle").read_bytes())
+    (closing,) = detector.update([25.1, 24.9] * 30)
+    assert (closing.stream, closing.labels) == ("pump-7/temp", {"unit": "Cel"})
+    assert (closing.status, closing.index, closing.detected_index) == ("confirmed", 300, 304)
+    assert (closing.before, closing.after) == pytest.approx((20, 25), abs=0.05)
 
 
 def test_ids_differ_between_streams_and_between_lives_of_one():
