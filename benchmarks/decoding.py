@@ -10,7 +10,7 @@ from google.protobuf.json_format import MessageToDict
 from streamcp.formats import decoder_for
 from streamcp.formats.options import FormatOptions
 from streamcp.readings import Records
-from tests.support.messages import otlp_request, records_of
+from tests.support.messages import as_fetched, otlp_request, records_of
 
 STREAMS = 10_000
 START = 1_766_000_000
@@ -103,7 +103,7 @@ def batch(write, size):
     messages = [write(n, value) for n, value in enumerate(values)]
     payloads = list(records_of(messages).values)
     keys = [f"pump-{n}".encode() for n in range(size)]
-    return Records(keys, payloads, np.arange(size), np.full(size, START * 10**6))
+    return as_fetched(Records(keys, payloads, np.arange(size), np.full(size, START * 10**6)))
 
 
 def least_microseconds(repeats, work, *arguments):
@@ -124,7 +124,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     repeats = 3 if parser.parse_args().quick else 20
-    peer = least_microseconds(repeats, load_each, batch(single, STREAMS).values) / STREAMS
+    peer = least_microseconds(repeats, load_each, list(batch(single, STREAMS).values)) / STREAMS
     print(f"json.loads alone takes {peer:.2f} µs a native message.\n")
     print("| format | µs a reading | against `json.loads` |\n|---|---|---|")
     for title, options, write, size in CASES:

@@ -8,7 +8,8 @@
 | `documents`, `times` | parsing JSON; parsing times |
 | `paths`, `connect` | readings by field paths, and `where`; Kafka Connect's decimals |
 | `framed`, `registry` | the Schema Registry's framing, and its client |
-| `native_fast_path` | ordinary native messages, by whole columns |
+| `native_fast_path`, `native_scanner` | ordinary native messages, by whole columns; in place |
+| `slices` | messages that are still in a fetch's buffer |
 | `totals` | cumulative metrics to rates and means |
 | `guess`, `guess_paths` | which format and paths fit a sample |
 | `files/` | tables and messages in files, for `streamcp detect` |

@@ -1,7 +1,8 @@
 """The quick way through ordinary native messages: parse each, then work on whole columns.
 
 Whatever is unusual or wrong is left to `NativeDecoder`, which defines the format and words its
-errors. Messages are parsed one at a time: joined together, they would lose their boundaries.
+errors. Messages are parsed one at a time: joined together, they would lose their boundaries. A
+fetch with only the plainest messages needs no parsing, since `native_scanner` finds their fields.
 """
 
 import struct
@@ -17,13 +18,16 @@ from streamcp.formats.decoder import record_times
 from streamcp.formats.documents import nests_deeper
 from streamcp.formats.message import BadMessageError
 from streamcp.formats.options import MessageLimits, TimeUnit
+from streamcp.formats.slices import Slices
 from streamcp.formats.times import from_epochs, parse_time
 from streamcp.readings import NO_TIME, Floats, Ints, Labels, Readings, Records
+
+_Labels = dict[str, Annotated[str, Meta(min_length=1)]]
 
 
 class _Entry(Struct, gc=False, kw_only=True):
     stream: str = ""
-    labels: dict[str, Annotated[str, Meta(min_length=1)]] | None = None
+    labels: _Labels | None = None
 
 
 class _Single(_Entry, kw_only=True):
@@ -45,6 +49,8 @@ class _Series(_Entry, kw_only=True):
 
 _parse_singles = msgspec.json.Decoder(_Single | list[_Item]).decode
 _parse_series = msgspec.json.Decoder(_Series).decode
+_parse_labels = msgspec.json.Decoder(_Labels).decode
+_parse_fields = msgspec.json.Decoder(list[float | str]).decode
 _NO_LABELS: Labels = {}
 
 
@@ -55,6 +61,8 @@ class Attempt(NamedTuple):
 
 def read_singles(records: Records, limits: MessageLimits, unit: TimeUnit) -> Attempt:
     """Messages with one reading, or a list of such."""
+    if (scanned := _read_scanned(records, limits, unit)) is not None:
+        return _set_unusable_aside(scanned, [])
     entries: list[_Single] = []
     counts = [1] * len(records)
     left = []
@@ -80,7 +88,40 @@ def read_singles(records: Records, limits: MessageLimits, unit: TimeUnit) -> Att
     time = _times([entry.timestamp for entry in entries], unit, record_times(records)[record])
     value = _floats([entry.value for entry in entries]).copy()  # writable, as kernels expect
     names, labels, stream = _streams(entries, record, records)
-    return _set_doubts_aside(Readings(names, labels, stream, time, value, record), left)
+    return _set_unusable_aside(Readings(names, labels, stream, time, value, record), left)
+
+
+def _read_scanned(records: Records, limits: MessageLimits, unit: TimeUnit) -> Readings | None:
+    keys, values = records.keys, records.values
+    if not (isinstance(keys, Slices) and isinstance(values, Slices)):
+        return None
+    from streamcp.formats import native_scanner as scanner  # files need not wait for numba
+
+    if not (found := scanner.scan(keys, values)) or values.sizes.max() > limits.max_message_bytes:
+        return None
+
+    def parsed(field: int, messages: Ints) -> list[Any]:
+        return _parse_fields(b"[%b]" % found.texts(field, messages).replace(b"\0", b","))
+
+    fallback, value = record_times(records), found.values
+    time = _epochs_or(fallback, found.timestamps, unit)
+    try:
+        if len(unread := np.flatnonzero(found.timestamps == scanner.UNREAD)):
+            time[unread] = _times(parsed(scanner.TIMESTAMP, unread), unit, fallback[unread])
+        if len(unread := np.flatnonzero(value == scanner.UNREAD)):
+            value[unread] = _packed(parsed(scanner.VALUE, unread))
+        names = found.texts(scanner.STREAM, found.firsts).decode().split("\0")
+        if len(names) != len(found.firsts):  # a key has a zero byte of its own
+            return None
+        labels, stream = [_NO_LABELS] * len(names), found.spelling
+        if found.spans[found.firsts, scanner.LABELS].any():
+            texts = found.texts(scanner.LABELS, found.firsts).split(b"\0")
+            known = {text: _parse_labels(text or b"{}") for text in set(texts)}
+            names, labels, index = _distinct(names, [known[text] for text in texts])
+            stream = index[stream]
+    except ValueError:
+        return None
+    return Readings(names, labels, stream, time, value, np.arange(len(records)))
 
 
 def read_series(
@@ -105,7 +146,7 @@ def read_series(
     entry_of = np.arange(len(entries)).repeat(counts)
     time, value = from_epochs(np.concatenate(epochs), unit), np.concatenate(values)
     readings = Readings(names, labels, stream[entry_of], time, value, record[entry_of])
-    return _set_doubts_aside(readings, left)
+    return _set_unusable_aside(readings, left)
 
 
 def _parse_within(
@@ -139,6 +180,10 @@ def _times(fields: list[Any], unit: TimeUnit, fallback: Ints) -> Ints:
     except struct.error:
         pairs = zip(fields, fallback.tolist(), strict=True)
         return np.array([time if field is nan else _time(field, unit) for field, time in pairs])
+    return _epochs_or(fallback, epochs, unit)
+
+
+def _epochs_or(fallback: Ints, epochs: Floats, unit: TimeUnit) -> Ints:
     return np.where(np.isnan(epochs), fallback, from_epochs(epochs, unit))
 
 
@@ -152,12 +197,15 @@ def _time(field: float | str, unit: TimeUnit) -> int:
 def _streams(
     entries: Sequence[_Entry], record: Ints, records: Records
 ) -> tuple[list[str], list[Labels], Ints]:
-    """The distinct names and labels, and each entry's index into them."""
     names = [entry.stream for entry in entries]
     if not all(names):
         keys = [_text(key) for key in records.keys]
         names = [name or keys[at] for name, at in zip(names, record.tolist(), strict=True)]
-    labels = [entry.labels or _NO_LABELS for entry in entries]
+    return _distinct(names, [entry.labels or _NO_LABELS for entry in entries])
+
+
+def _distinct(names: list[str], labels: list[Labels]) -> tuple[list[str], list[Labels], Ints]:
+    """The distinct names and labels, and each entry's index into them."""
     first = _first_places(names)
     kept = np.flatnonzero(first == np.arange(len(first)))
     if len(kept) == len(names):
@@ -185,14 +233,14 @@ def _text(key: bytes | None) -> str:
         return ""
 
 
-def _set_doubts_aside(readings: Readings, left: list[int]) -> Attempt:
+def _set_unusable_aside(readings: Readings, left: list[int]) -> Attempt:
     """Take back every message in which a reading came out with no name or no time."""
-    doubtful = readings.time == NO_TIME
+    unusable = readings.time == NO_TIME
     if not all(readings.names):
-        doubtful |= np.array([not name for name in readings.names])[readings.stream]
-    if not doubtful.any():
+        unusable |= np.array([not name for name in readings.names])[readings.stream]
+    if not unusable.any():
         return Attempt(readings, left)
-    messages = np.unique(readings.record[doubtful])
+    messages = np.unique(readings.record[unusable])
     keep = ~np.isin(readings.record, messages)
     used, stream = np.unique(readings.stream[keep], return_inverse=True)
     sound = Readings(

@@ -20,6 +20,7 @@ from kafka.errors import CorruptRecordError, UnsupportedCodecError
 from kafka.record import MemoryRecords, MemoryRecordsBuilder
 
 from streamcp.config.kafka import MAX_BATCH_BYTES
+from streamcp.formats.slices import Slices
 from streamcp.kafka import raw_records as raw
 from streamcp.kafka.compression import CODECS, TooLargeError, decompress
 from streamcp.kafka.records import Oversized, microseconds
@@ -197,8 +198,8 @@ def _chunks(
     for start, stop in pairwise([0, *cuts.tolist(), None]):
         part = table[:, start:stop]
         records = Records(
-            keys=raw.Slices(data, part[raw.KEY], part[raw.KEY_SIZE]),
-            values=raw.Slices(data, part[raw.VALUE], part[raw.VALUE_SIZE]),
+            keys=Slices(data, part[raw.KEY], part[raw.KEY_SIZE]),
+            values=Slices(data, part[raw.VALUE], part[raw.VALUE_SIZE]),
             offsets=part[raw.OFFSET],
             times=microseconds(part[raw.TIME]),
             headers=raw.Headers(data, part[raw.HEADERS]),

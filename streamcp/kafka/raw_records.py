@@ -1,7 +1,7 @@
 """The records within batches, split into columns by compiled code."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from kafka.record.util import decode_varint
@@ -84,31 +84,6 @@ def split(data: Bytes, layout: Ints, table: Ints) -> int:
         if at != end:
             return batch
     return len(layout)
-
-
-class Slices(Sequence[bytes | None]):
-    """Keys or values, cut from `data` only when asked for. A size of -1 stands for None."""
-
-    def __init__(self, data: bytes, starts: Ints, sizes: Ints) -> None:
-        self.data, self.starts, self.sizes = data, starts, sizes
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    @overload
-    def __getitem__(self, index: int) -> bytes | None: ...
-    @overload
-    def __getitem__(self, index: slice) -> "Slices": ...
-    def __getitem__(self, index: int | slice) -> "bytes | Slices | None":
-        if isinstance(index, slice):
-            return Slices(self.data, self.starts[index], self.sizes[index])
-        start, size = self.starts.item(index), self.sizes.item(index)
-        return None if size < 0 else self.data[start : start + size]
-
-    def __iter__(self) -> Iterator[bytes | None]:
-        data = self.data
-        bounds = zip(self.starts.tolist(), (self.starts + self.sizes).tolist(), strict=True)
-        return iter([data[start:end] if start <= end else None for start, end in bounds])
 
 
 class Headers(Mapping[int, Sequence[tuple[str, bytes | None]]]):

@@ -10,7 +10,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import LogTruncationError, OffsetOutOfRangeError
 
 from streamcp.formats.decoder import Decoded, Decoder
-from streamcp.kafka.raw_records import Slices
+from streamcp.formats.slices import Slices
 from streamcp.readings import LATEST_TIME, NO_TIME, Ints, Records, Reject
 
 Batch = tuple[TopicPartition, Records]

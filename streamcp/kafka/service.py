@@ -14,7 +14,7 @@ from streamcp.config import Config
 from streamcp.config.policy import Policy
 from streamcp.detection.fleet import warm_up
 from streamcp.errors import UserError
-from streamcp.formats import decoder_for
+from streamcp.formats import decoder_for, native_scanner
 from streamcp.kafka import raw_batches
 from streamcp.kafka.cluster import Cluster
 from streamcp.kafka.events_topic import EventsTopic
@@ -84,6 +84,7 @@ def load_kernels() -> None:
     """Compile all that a worker runs, or load it from the cache. Needs no network."""
     warm_up()
     silence.warm_up()
+    native_scanner.warm_up()
     with suppress(Exception):  # the worker's own probe reports this, and falls back
         raw_batches.probe()
 

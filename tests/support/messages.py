@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import cache
@@ -11,6 +12,7 @@ import numpy as np
 
 from streamcp.formats import decoder_for
 from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.slices import Slices
 from streamcp.readings import SECOND, Records
 
 START = 1_766_000_000
@@ -42,6 +44,15 @@ def records_of(messages, key=b"key", headers=None, time=RECORD_TIME):
     values = [one if isinstance(one, bytes | None) else _encoded(one) for one in messages]
     count = len(values)
     return Records([key] * count, values, np.arange(count), np.full(count, time), headers or {})
+
+
+def as_fetched(records):
+    """The same records with their keys and values in one buffer, as a worker gets them."""
+    items = [*records.keys, *records.values]
+    data = b"".join(filter(None, items))
+    sizes = np.array([-1 if item is None else len(item) for item in items], np.int64)
+    column = Slices(data, sizes.clip(0).cumsum() - sizes.clip(0), sizes)
+    return replace(records, keys=column[: len(records)], values=column[len(records) :])
 
 
 def _encoded(message):
