@@ -1,8 +1,11 @@
 """Internal home of `streamcp.Event`."""
 
 import json
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal, TypedDict
+
+import msgspec
 
 Kind = Literal["step", "drift", "noise", "stuck", "silence"]
 Status = Literal["detected", "confirmed", "retracted"]
@@ -54,7 +57,20 @@ class Event:
 
     def to_json(self) -> str:
         """One line of JSON, as published on Kafka."""
-        return _ENCODER.encode(self.to_dict())
+        return _ordinary_json(self) or _ENCODER.encode(self.to_dict())
+
+
+def _ordinary_json(event: Event) -> str | None:
+    """msgspec is far quicker than `json`, but writes NaN, exponents and non-ASCII another way."""
+    try:
+        for number in (event.before, event.after, event.delta, event.score):
+            if number and not 1e-4 <= abs(number) < 1e16:
+                return None
+        if event.context and not math.isfinite(sum(event.context["value"])):
+            return None
+        return msgspec.json.encode(event).decode("ascii")
+    except (TypeError, UnicodeError):  # the first for numpy's numbers, among others
+        return None
 
 
 _FIELDS = [field.name for field in fields(Event)]

@@ -13,6 +13,7 @@ from jsonschema import Draft202012Validator
 from streamcp import Detector, Event
 from streamcp.delivery.cloudevents import Origin, cloudevents_headers, parse_event
 from streamcp.events import Kind
+from tests.support.receivers import make_event
 
 DOCS = Path(__file__).parents[2] / "docs"
 SCHEMA = json.loads((DOCS / "event.schema.json").read_text())
@@ -45,6 +46,31 @@ def test_real_events_fit_the_schema(events):
     for event in events:
         validator.validate(json.loads(event.to_json()))
     assert not validator.is_valid(json.loads(replace(events[0], status="open").to_json()))
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        {},
+        {"context": {"index": [1], "time": None, "value": [0.5]}, "continues": "c0", "time": None},
+        {"stream": 'Kühlraum "1"\n'},
+        {"labels": {"lone": "\ud800"}},
+        {"before": 1e-5, "after": 0.0},
+        {"delta": -1e16},
+        {"score": np.float64(2.5)},
+    ],
+)
+def test_an_event_is_spelled_as_the_standard_library_spells_it(odd):
+    event = make_event(**odd)
+    assert event.to_json() == json.dumps(event.to_dict(), separators=(",", ":"))
+
+
+@pytest.mark.parametrize(
+    "odd", [{"score": np.nan}, {"context": {"index": [1], "time": None, "value": [np.inf]}}]
+)
+def test_a_number_that_json_lacks_is_refused(odd):
+    with pytest.raises(ValueError, match="not JSON compliant"):
+        make_event(**odd).to_json()
 
 
 def test_the_example_in_the_docs_fits_the_schema():
