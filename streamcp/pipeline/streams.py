@@ -122,6 +122,7 @@ class Streams:
         rows = self._slots["row"][slots]
         raised: list[tuple[int, Event]] = []
         for fleet, part in self._by_fleet(slots):
+            part = part[_grouping(rows[part])]
             for position, event in fleet.advance(rows[part], times[part], values[part]):
                 raised.append((int(part[position]), self._labelled_as_raised(event)))
             self._uncounted.add(fleet)
@@ -211,7 +212,8 @@ class Streams:
         labels = alerts.pop(event.id, event.labels)
         if not alerts:
             del self._open_alerts[event.stream]
-        return replace(event, labels=labels)
+        is_same = list(labels.items()) == list(event.labels.items())
+        return event if is_same else replace(event, labels=labels)
 
     def _by_fleet(self, slots: Ints) -> Iterator[tuple[Fleet, Ints]]:
         """Each fleet that has any of the slots, with their positions in rising order."""
@@ -249,3 +251,11 @@ class Streams:
     def _name(self, slot: int) -> str:
         entry = self._slots[slot]
         return self._fleets[int(entry["fleet"])].names[int(entry["row"])]
+
+
+def _grouping(rows: Ints) -> Ints:
+    """An order with each stream's readings together, so that its state is fetched from memory once.
+
+    numpy sorts 16-bit keys in linear time. Streams that share one merely stay interleaved.
+    """
+    return rows.astype(np.uint16).argsort(kind="stable")
