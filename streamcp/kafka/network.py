@@ -5,10 +5,12 @@ out each request to one that hangs. Every client here is built on these subclass
 """
 
 import random
+import socket
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import errors
@@ -27,6 +29,7 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 _FIRST_BOOTSTRAP_MS = 2000  # doubles each time that an address fails
 _LEAST_IDLE_POLL_MS = 10
 _PAUSE_AFTER_FAILURE_MS = 50
+_BYTES_PER_READ = 2**20
 
 
 class Connections(KafkaConnectionManager):  # type: ignore[misc]
@@ -80,6 +83,12 @@ class Connections(KafkaConnectionManager):  # type: ignore[misc]
         self._opened[node_id] = self._address_of(node_id), time.monotonic()
         connection.init_future.add_errback(self._note_failure, node_id)
         return connection
+
+    async def _build_transport(self, *args: Any, **options: Any) -> Any:
+        transport = await super()._build_transport(*args, **options)
+        if not self.ssl_enabled:  # TLS gives at most 16 KB a read, whatever is asked
+            transport._sock_recv = partial(_receive, transport._sock)
+        return transport
 
     def least_loaded_node(self) -> Node | None:
         """A broker that is answering, or else the address that has failed least, old or new."""
@@ -147,6 +156,17 @@ class Connections(KafkaConnectionManager):  # type: ignore[misc]
         for subject, code in _outcomes(response):
             if code:
                 self.last_refusal = f"{errors.for_code(code).__name__} for {subject}"
+
+
+def _receive(connection: socket.socket) -> tuple[bytes, Exception | None]:
+    """The client reads 4 KB at a time, and must win back the GIL after each."""
+    try:
+        data = connection.recv(_BYTES_PER_READ)
+    except BlockingIOError:
+        return b"", None
+    except OSError as error:
+        return b"", errors.KafkaConnectionError(error)
+    return data, None if data else errors.KafkaConnectionError("socket disconnected")
 
 
 def _outcomes(response: Any) -> Iterator[tuple[str, int]]:

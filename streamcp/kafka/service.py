@@ -31,6 +31,8 @@ from streamcp.pipeline import silence
 log = logging.getLogger(__name__)
 
 _SECONDS_FOR_FAILOVER = 30
+_OBJECTS_PER_COLLECTION = 20_000
+_LARGEST_REUSED_BYTES = 24 * 2**20
 
 
 def serve(load_config: Callable[[], Config]) -> None:
@@ -91,8 +93,12 @@ def load_kernels() -> None:
 
 def _tune_interpreter() -> None:
     gc.freeze()  # or every full collection would walk the compiler's objects, delaying alerts
-    # The client's thread gives up the GIL for each 4 KB of a fetch, and sends no heartbeat until
-    # it has read it all. Waiting the usual 5 ms to get it back could outlast the session.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)  # events die at the next commit, with no help
+    # Once it has freed a block this large, glibc keeps such memory for reuse. Otherwise every copy
+    # of a fetch is made in fresh pages.
+    bytes(_LARGEST_REUSED_BYTES)
+    # Under TLS the client's thread gives up the GIL for each 4 KB of a fetch, and sends no
+    # heartbeat meanwhile. Waiting the usual 5 ms to get it back could outlast the session.
     sys.setswitchinterval(0.0005)
 
 
