@@ -1,7 +1,6 @@
 """The `http` section: the port that serves metrics, probes and the console."""
 
 import re
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
 from urllib.parse import urlencode
@@ -11,16 +10,10 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from streamcp.config.base import Section
 from streamcp.config.secrets import read_secret
 from streamcp.errors import UserError
+from streamcp.hosts import is_loopback
 
 _LONGEST_LINKED_NAME = 100
 _SHORTEST_TOKEN = 16
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class HttpConfig(Section):

@@ -4,21 +4,15 @@ A URL can hold a secret in any part but its host, and an answer can echo it. So 
 the host and the status.
 """
 
-import base64
-import ssl
 import time
 from collections.abc import Mapping
 from email.utils import mktime_tz, parsedate_tz
 from enum import Enum, auto
-from http.client import HTTPException, responses
-from importlib.metadata import version
-from urllib import request
-from urllib.error import URLError
+from http.client import responses
 from urllib.parse import parse_qs, unquote_to_bytes, urlencode, urlsplit
 
 from streamcp.config.delivery import ReceiverConfig
-from streamcp.config.http import is_loopback
-from streamcp.errors import UserError
+from streamcp.http_client import HttpClient, NoResponseError, basic_authorization
 
 _MAX_ANSWER_BYTES = 8 * 2**20
 
@@ -40,41 +34,32 @@ class DeliveryError(Exception):
 
 
 class Endpoint:
-    """A URL with its credentials. Redirects are not followed, as they would carry those along."""
+    """A URL with its credentials."""
 
     def __init__(self, url: str, config: ReceiverConfig) -> None:
         parts = urlsplit(url)
         self.host = parts.netloc.rpartition("@")[2]
         self._url = parts._replace(netloc=self.host, fragment="")
-        self._timeout = config.timeout
-        self._headers = {
-            "Content-Type": "application/json",
-            "User-Agent": f"streamcp/{version('streamcp')}",
-        }
+        self._headers = {"Content-Type": "application/json"}
         if parts.username is not None:
             login = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
-            self._headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+            self._headers |= basic_authorization(login)
         self._headers |= {k: v.get_secret_value().strip() for k, v in config.headers.items()}
-
-        self._opener = request.OpenerDirector()
-        self._opener.add_handler(request.HTTPHandler())
-        if parts.scheme == "https":
-            self._opener.add_handler(request.HTTPSHandler(context=_tls_context(config)))
-        if not is_loopback(parts.hostname or ""):
-            self._opener.add_handler(request.ProxyHandler())
+        ca_file = config.ca_file if parts.scheme == "https" else None
+        self._client = HttpClient(url, config.timeout, ca_file, "ca_file")
 
     def post(
         self, body: bytes, headers: Mapping[str, str] = {}, query: Mapping[str, str] = {}
     ) -> None:
-        self._open(request.Request(self._with(query), body, {**self._headers, **headers}))
+        self._send("POST", query, headers, body)
 
     def get(self, **query: str) -> bytes:
-        return self._open(request.Request(self._with(query), headers=self._headers))
+        return self._send("GET", query)
 
     def reach(self) -> None:
         """See that a server answers. Not by GET, on which some webhooks act."""
         try:
-            self._open(request.Request(self._with({}), headers=self._headers, method="OPTIONS"))
+            self._send("OPTIONS")
         except DeliveryError as error:
             if error.fault in (Fault.UNAVAILABLE, Fault.GONE):  # the rest may be about the method
                 raise
@@ -84,33 +69,26 @@ class Endpoint:
         added = urlencode({key: query[key] for key in query.keys() - parse_qs(own).keys()})
         return self._url._replace(query="&".join(filter(None, [own, added]))).geturl()
 
-    def _open(self, message: request.Request) -> bytes:
+    def _send(
+        self,
+        method: str,
+        query: Mapping[str, str] = {},
+        headers: Mapping[str, str] = {},
+        body: bytes | None = None,
+    ) -> bytes:
+        url, headers = self._with(query), {**self._headers, **headers}
+        wanted = _MAX_ANSWER_BYTES if method == "GET" else 0
         try:
-            with self._opener.open(message, timeout=self._timeout) as answer:
-                if 200 <= answer.status < 300:
-                    return b"" if message.data else answer.read(_MAX_ANSWER_BYTES)
-        except (OSError, HTTPException, UnicodeError) as error:
-            raise DeliveryError(f"{self.host}: {_cause(error)}", Fault.UNAVAILABLE) from None
+            answer = self._client.send(method, url, headers, body, most_bytes=wanted)
+        except NoResponseError as error:
+            raise DeliveryError(f"{self.host}: {error}", Fault.UNAVAILABLE) from None
+        if 200 <= answer.status < 300:
+            return answer.body
         raise DeliveryError(
             f"{self.host} answered {answer.status} {responses.get(answer.status, '')}".strip(),
             _fault(answer.status),
             _retry_after(answer.headers.get("Retry-After", "").strip()),
         )
-
-
-def _tls_context(config: ReceiverConfig) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=config.ca_file)
-    except OSError as error:
-        raise UserError(f"ca_file: cannot load {config.ca_file}: {error.strerror}") from None
-
-
-def _cause(error: BaseException) -> str:
-    if isinstance(error, URLError) and isinstance(error.reason, OSError):
-        error = error.reason
-    if isinstance(error, TimeoutError):
-        return "no answer in time"
-    return getattr(error, "strerror", None) or type(error).__name__
 
 
 def _fault(status: int) -> Fault:

@@ -1,18 +1,15 @@
 """A client for the few Schema Registry calls that reading needs."""
 
-import base64
 import re
-import ssl
-from http.client import HTTPException
 from urllib.parse import quote as escape
 from urllib.parse import urlencode
-from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
 
 import msgspec
 
 from streamcp.errors import UserError
 from streamcp.formats.message import BadMessageError, RegistryUnavailableError, SchemaId
 from streamcp.formats.options import Registry
+from streamcp.http_client import HttpClient, NoResponseError, basic_authorization
 
 _TIMEOUT_SECONDS = 5
 _LONGEST_ANSWER = 16 * 2**20
@@ -46,11 +43,8 @@ class RegistryClient:
         self._headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
         if registry.username is not None:
             credentials = f"{registry.username}:{_password(registry)}".encode()
-            self._headers["Authorization"] = f"Basic {base64.b64encode(credentials).decode()}"
-        # No handler for redirects, which would take the credentials elsewhere.
-        self._opener = OpenerDirector()
-        for handler in (ProxyHandler(), HTTPHandler(), HTTPSHandler(context=_trust(registry))):
-            self._opener.add_handler(handler)
+            self._headers |= basic_authorization(credentials)
+        self._client = HttpClient(self._url, _TIMEOUT_SECONDS, registry.ca_file, "registry.ca_file")
 
     def fetch(self, schema_id: SchemaId, subject: str) -> tuple[Registered, dict[str, Registered]]:
         """A schema, and by name all that it refers to, each after what that refers to.
@@ -126,14 +120,12 @@ class RegistryClient:
     def _get(self, path: str, **query: str) -> tuple[int, bytes]:
         if given := {key: text for key, text in query.items() if text}:
             path += "?" + urlencode(given)
-        request = Request(self._url + path, headers=self._headers)
+        url = self._url + path
         try:
-            with self._opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
-                return response.status, response.read(_LONGEST_ANSWER)
-        except (OSError, UnicodeError) as error:
-            raise self._outage(f"cannot be reached ({getattr(error, 'reason', error)})") from None
-        except HTTPException:
-            raise self._outage("sent a broken answer") from None
+            answer = self._client.send("GET", url, self._headers, most_bytes=_LONGEST_ANSWER)
+        except NoResponseError as error:
+            raise self._outage(f"cannot be reached ({error})") from None
+        return answer.status, answer.body
 
     def _interpret(self, status: int, body: bytes, wanted: str) -> Registered:
         if status in (401, 403):
@@ -165,10 +157,3 @@ def _password(registry: Registry) -> str:
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", "not UTF-8 text")
         raise UserError(f"cannot read registry.password_file: {cause}") from None
-
-
-def _trust(registry: Registry) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=registry.ca_file)
-    except OSError as error:
-        raise UserError(f"cannot load registry.ca_file {registry.ca_file}: {error}") from None

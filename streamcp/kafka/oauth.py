@@ -1,24 +1,20 @@
 """Tokens for SASL OAUTHBEARER, by OAuth's client credentials grant (RFC 6749, section 4.4)."""
 
-import base64
 import logging
 import re
-import ssl
 import threading
 import time
 from contextlib import suppress
-from http.client import HTTPException
-from urllib import request
 from urllib.parse import quote_plus, urlencode, urlsplit
 
 import msgspec
 from kafka.errors import KafkaConnectionError
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from streamcp.config.http import is_loopback
 from streamcp.config.secrets import read_secret
 from streamcp.config.security import Sasl
 from streamcp.errors import UserError
+from streamcp.http_client import HttpClient, NoResponseError, basic_authorization
 
 log = logging.getLogger(__name__)
 
@@ -87,48 +83,26 @@ def _ask(sasl: Sasl) -> _Grant:
     secret = read_secret("kafka.sasl.client_secret", sasl.client_secret, sasl.client_secret_file)
     login = ":".join(quote_plus(part or "") for part in (sasl.client_id, secret))
     form = {"grant_type": "client_credentials", "scope": sasl.scope, "audience": sasl.audience}
-    message = request.Request(
-        sasl.token_url,
-        urlencode({name: value for name, value in form.items() if value}).encode(),
-        {
-            "Authorization": f"Basic {base64.b64encode(login.encode()).decode()}",
-            "Accept": "application/json",
-        },
-    )
-    failed = f"cannot get an OAuth token from {message.host}"
+    body = urlencode({name: value for name, value in form.items() if value}).encode()
+    headers = {"Accept": "application/json", **basic_authorization(login.encode())}
+    url = sasl.token_url
+    client = HttpClient(url, _TIMEOUT_SECONDS, sasl.token_ca_file, "kafka.sasl.token_ca_file")
+    failed = f"cannot get an OAuth token from {urlsplit(url).netloc.rpartition('@')[2]}"
     try:
-        with _opener(sasl).open(message, timeout=_TIMEOUT_SECONDS) as answer:
-            body = answer.read(_MAX_ANSWER_BYTES)
-    except (OSError, HTTPException, ValueError) as error:
-        cause = getattr(error, "reason", error)
+        answer = client.send("POST", url, headers, body, most_bytes=_MAX_ANSWER_BYTES)
+    except NoResponseError as error:
         raise UserError(
-            f"{failed}: {getattr(cause, 'strerror', None) or type(cause).__name__}; "
-            "check kafka.sasl.token_url and token_ca_file"
+            f"{failed}: {error}; check kafka.sasl.token_url and token_ca_file"
         ) from None
     if answer.status != 200:
         raise UserError(
-            f"{failed}: it answered {answer.status}{_error_code(body)}; "
+            f"{failed}: it answered {answer.status}{_error_code(answer.body)}; "
             "check kafka.sasl.client_id, the secret and the scope"
         )
     try:
-        return msgspec.json.decode(body, type=_Grant, strict=False)
+        return msgspec.json.decode(answer.body, type=_Grant, strict=False)
     except msgspec.DecodeError:
         raise UserError(f"{failed}: its answer holds none; check kafka.sasl.token_url") from None
-
-
-def _opener(sasl: Sasl) -> request.OpenerDirector:
-    """Follows no redirect, which would take the secret along."""
-    try:
-        context = ssl.create_default_context(cafile=sasl.token_ca_file)
-    except OSError as error:
-        message = f"kafka.sasl.token_ca_file: cannot use {sasl.token_ca_file}: {error.strerror}"
-        raise UserError(message) from None
-    opener = request.OpenerDirector()
-    opener.add_handler(request.HTTPHandler())
-    opener.add_handler(request.HTTPSHandler(context=context))
-    if not is_loopback(urlsplit(sasl.token_url or "").hostname or ""):
-        opener.add_handler(request.ProxyHandler())
-    return opener
 
 
 def _error_code(body: bytes) -> str:
