@@ -16,7 +16,7 @@ from pathlib import Path
 from streamcp.simulation import Simulation
 from tests.support.broker_trio import Trio, await_full_strength, coordinator_of
 from tests.support.faults import Load, kill_at_random
-from tests.support.harness import Scene
+from tests.support.harness import Harness
 
 STREAMS, PARTITIONS = 66, 4  # of each topic
 
@@ -24,15 +24,15 @@ STREAMS, PARTITIONS = 66, 4  # of each topic
 class BrokerKiller:
     """Every `period` worker kills, kills a broker. It comes back five kills later."""
 
-    def __init__(self, scene, trio, period):
-        self._scene, self._trio, self._period = scene, trio, period
+    def __init__(self, harness, trio, period):
+        self._harness, self._trio, self._period = harness, trio, period
         self._roles = cycle(["leader", "group coordinator", "transaction coordinator"])
         self._dead = None
         self.killed = Counter()
 
     def __call__(self, number):
         if number % self._period == 1:
-            await_full_strength(self._scene)
+            await_full_strength(self._harness)
             role = next(self._roles)
             self._dead = self._trio.brokers[self._holder_of(role)]
             self._dead.stop(kill=True)
@@ -44,8 +44,8 @@ class BrokerKiller:
 
     def _holder_of(self, role):
         if role == "leader":
-            return self._scene.cluster.require(self._scene.topic).leaders[0]
-        return coordinator_of(self._scene, role.split()[0].upper())
+            return self._harness.cluster.require(self._harness.topic).leaders[0]
+        return coordinator_of(self._harness, role.split()[0].upper())
 
 
 def identities(by_stream):
@@ -65,22 +65,25 @@ def main():
     with (
         Trio() as trio,
         tempfile.TemporaryDirectory() as folder,
-        Scene(trio.bootstrap, Path(folder), PARTITIONS, replicas=3) as scene,
+        Harness(trio.bootstrap, Path(folder), PARTITIONS, replicas=3) as harness,
     ):
-        scattered = f"{scene.topic}-unkeyed"
-        scene.cluster.ensure(scattered, PARTITIONS, replicas=3)
-        scene.configure(
+        scattered = f"{harness.topic}-unkeyed"
+        harness.cluster.ensure(scattered, PARTITIONS, replicas=3)
+        harness.configure(
             kafka={"snapshot_interval": "2s", "repartition_wait": "200ms"},
-            inputs=[scene.topic, {"topic": scattered, "repartition": True}],
+            inputs=[harness.topic, {"topic": scattered, "repartition": True}],
         )
-        scatter = partial(scene.scatter, over=range(PARTITIONS), topic=scattered)
-        brokers = BrokerKiller(scene, trio, period=max(7, kills // 12))
+        scatter = partial(harness.scatter, over=range(PARTITIONS), topic=scattered)
+        brokers = BrokerKiller(harness, trio, period=max(7, kills // 12))
         pace = {"readings_per_second": 30, "per_message": 10}
-        with Load(scene, keyed, **pace) as one, Load(scene, unkeyed, **pace, send=scatter) as other:
-            kills = kill_at_random(scene, kills, args.seed, 4, brokers, 60 * args.minutes)
-        scene.catch_up(scene.topic, scattered)
-        found, expected = scene.events(), one.expected() | other.expected()
-        written = len(scene.read(scene.alerts, isolation_level="read_uncommitted"))
+        with (
+            Load(harness, keyed, **pace) as one,
+            Load(harness, unkeyed, **pace, send=scatter) as other,
+        ):
+            kills = kill_at_random(harness, kills, args.seed, 4, brokers, 60 * args.minutes)
+        harness.catch_up(harness.topic, scattered)
+        found, expected = harness.events(), one.expected() | other.expected()
+        written = len(harness.read(harness.alerts, isolation_level="read_uncommitted"))
     got, wanted = identities(found), identities(expected)
     different = sum(found.get(name) != expected.get(name) for name in found | expected)
     print(f"{kills} kills of workers in {time.monotonic() - started:.0f} s")

@@ -37,12 +37,12 @@ def quix_python():
     return folder / "bin" / "python"
 
 
-def drain(scene, workers=1):
+def drain(harness, workers=1):
     """Wall and CPU seconds for a new group to work through the topic, from the workers' start."""
-    group = f"{scene.group}-{len(scene.workers)}"
+    group = f"{harness.group}-{len(harness.workers)}"
     started = time.monotonic()
-    running = [scene.start("--group", group) for _ in range(workers)]
-    scene.catch_up(group=group)
+    running = [harness.start("--group", group) for _ in range(workers)]
+    harness.catch_up(group=group)
     wall = time.monotonic() - started
     cpu = sum(worker.metric("process_cpu_seconds_total") for worker in running)
     for worker in running:
@@ -53,10 +53,10 @@ def drain(scene, workers=1):
 def single_readings(broker, streams, readings):
     """Returns the rate by the clock, which is full load."""
     messages = streams * readings
-    with stage(broker) as scene:
-        scene.configure(defaults=WATCH_ALL)
-        Sender(scene).send(MixedPlant(streams).messages(0, readings)).flush()
-        wall, cpu = drain(scene)
+    with stage(broker) as harness:
+        harness.configure(defaults=WATCH_ALL)
+        Sender(harness).send(MixedPlant(streams).messages(0, readings)).flush()
+        wall, cpu = drain(harness)
         script = Path(__file__).with_name("quix_counter.py")
         counts = map(str, (2 * streams, messages // 5))
         command = [
@@ -64,11 +64,11 @@ def single_readings(broker, streams, readings):
             "-P",
             script,
             broker.bootstrap,
-            scene.topic,
+            harness.topic,
             *counts,
         ]
         quix = float(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-        pair_wall, pair_cpu = drain(scene, workers=2)
+        pair_wall, pair_cpu = drain(harness, workers=2)
     print(f"a reading a message, {streams:,} streams, {messages:,} messages")
     print(f"  streamcp      {cpu / messages * 1e6:.2f} µs of CPU a message")
     print(f"  Quix Streams  {quix * 1e6:.2f} µs of CPU a message")
@@ -81,22 +81,22 @@ def single_readings(broker, streams, readings):
 
 
 def packed_readings(broker, streams, readings):
-    with stage(broker) as scene:
-        scene.configure(defaults=WATCH_ALL)
-        Sender(scene).send(MixedPlant(streams).messages(0, readings, 100)).flush()
-        _, cpu = drain(scene)
+    with stage(broker) as harness:
+        harness.configure(defaults=WATCH_ALL)
+        Sender(harness).send(MixedPlant(streams).messages(0, readings, 100)).flush()
+        _, cpu = drain(harness)
     print(f"100 readings a message, {streams:,} streams, {streams * readings:,} readings")
     print(f"  streamcp      {streams * readings / cpu / 1e6:.2f} M readings a CPU second")
 
 
-def read_alerts(scene, arrivals, done):
+def read_alerts(harness, arrivals, done):
     settings = {
-        "bootstrap.servers": scene.kafka.bootstrap_servers[0],
-        "group.id": f"{scene.group}-reader",
+        "bootstrap.servers": harness.kafka.bootstrap_servers[0],
+        "group.id": f"{harness.group}-reader",
         "isolation.level": "read_committed",
     }
     reader = confluent_kafka.Consumer(settings)
-    reader.assign([confluent_kafka.TopicPartition(*key, 0) for key in scene.ends(scene.alerts)])
+    reader.assign([confluent_kafka.TopicPartition(*key, 0) for key in harness.ends(harness.alerts)])
     while not done.is_set():
         now_readable = reader.consume(1000, 0.005)
         arrivals += [(time.monotonic(), message.value()) for message in now_readable]
@@ -118,11 +118,11 @@ def latencies(broker, streams, readings, rate, runs):
 def latency(broker, names, messages, rate, **kafka):
     """From handing the deciding reading to the producer until a consumer has the event."""
     streams, sent_at, arrivals, done = len(names), [], [], threading.Event()
-    with stage(broker) as scene:
-        scene.configure(kafka, defaults=WATCH_ALL)
-        worker = scene.start().await_ready()
-        sender = Sender(scene)
-        reader = threading.Thread(target=read_alerts, args=(scene, arrivals, done))
+    with stage(broker) as harness:
+        harness.configure(kafka, defaults=WATCH_ALL)
+        worker = harness.start().await_ready()
+        sender = Sender(harness)
+        reader = threading.Thread(target=read_alerts, args=(harness, arrivals, done))
         reader.start()
         started = time.monotonic()
         while tick := list(islice(messages, MESSAGES_PER_TICK)):
@@ -130,9 +130,9 @@ def latency(broker, names, messages, rate, **kafka):
             sent_at.append(time.monotonic())
             sender.send(tick)
         sender.flush()
-        scene.catch_up()
+        harness.catch_up()
         snapshots = worker.metric("streamcp_snapshot_bytes_total")
-        published = len(scene.read(scene.alerts))
+        published = len(harness.read(harness.alerts))
         wait_until(lambda: len(arrivals) == published, "the last events")
         done.set()
         reader.join()
@@ -155,17 +155,17 @@ def repartitioning(broker, streams, readings):
     """The same messages with their keys, and without them through `repartition`."""
     messages = streams * readings
     for is_keyed in (True, False):
-        with stage(broker) as scene:
-            scene.configure(inputs=[{"topic": scene.topic, "repartition": not is_keyed}])
+        with stage(broker) as harness:
+            harness.configure(inputs=[{"topic": harness.topic, "repartition": not is_keyed}])
             sent = list(MixedPlant(streams).messages(0, readings))
-            Sender(scene).send((key if is_keyed else None, value) for key, value in sent).flush()
-            worker = scene.start()
-            scene.catch_up()
-            cpu, events = worker.metric("process_cpu_seconds_total"), scene.events()
+            Sender(harness).send((key if is_keyed else None, value) for key, value in sent).flush()
+            worker = harness.start()
+            harness.catch_up()
+            cpu, events = worker.metric("process_cpu_seconds_total"), harness.events()
             if is_keyed:
                 keyed_cpu, keyed_events = cpu, events
             else:
-                written = sum(len(block.value) for block in scene.read(scene.repartitioned))
+                written = sum(len(block.value) for block in harness.read(harness.repartitioned))
     different = sum(events.get(name) != keyed_events.get(name) for name in events | keyed_events)
     print(f"repartitioning a backlog of {messages:,} messages from {streams:,} streams")
     print(f"  keyed         {keyed_cpu / messages * 1e6:.2f} µs of CPU a message")
@@ -180,19 +180,19 @@ def restores(broker, streams):
 
     def restart():
         started = time.monotonic()
-        worker = scene.start().await_ready()
+        worker = harness.start().await_ready()
         wait_until(lambda: worker.metric("streamcp_streams") == streams)
         return worker, time.monotonic() - started
 
-    with stage(broker) as scene:
-        scene.configure(kafka={"instance_id": "only"})
-        Sender(scene).send(plant.messages(0, 300, 100)).flush()
-        worker = scene.start()
-        scene.catch_up()
+    with stage(broker) as harness:
+        harness.configure(kafka={"instance_id": "only"})
+        Sender(harness).send(plant.messages(0, 300, 100)).flush()
+        worker = harness.start()
+        harness.catch_up()
         worker.stop()
         worker, after_stop = restart()
-        Sender(scene).send(plant.messages(300, 400)).flush()
-        scene.catch_up()
+        Sender(harness).send(plant.messages(300, 400)).flush()
+        harness.catch_up()
         worker.kill()
         _, after_kill = restart()
     print(f"restoring {streams:,} streams with full windows")
@@ -206,8 +206,8 @@ def main():
     args = parser.parse_args()
     streams = 2000 if args.quick else 10_000
     with any_broker() as broker:
-        with stage(broker) as scene:  # loads the kernels, which no figure should include
-            scene.start().await_ready()
+        with stage(broker) as harness:  # loads the kernels, which no figure should include
+            harness.start().await_ready()
         print(f"{os.cpu_count()} cores, shared by the workers, the broker and the producer")
         if args.only in (None, "single"):
             full_load = single_readings(broker, streams, 600)

@@ -14,7 +14,7 @@ from benchmarks.service_load import Plant, Sender
 from tests.support.broker import Broker, free_port
 from tests.support.broker_relay import Relay
 from tests.support.broker_trio import Trio, await_full_strength, coordinator_of
-from tests.support.harness import Scene, wait_until
+from tests.support.harness import Harness, wait_until
 
 MB = 2**20
 KAFKAS_OWN_FAILOVER = {"broker.session.timeout.ms": 9000, "broker.heartbeat.interval.ms": 2000}
@@ -24,9 +24,9 @@ KAFKAS_OWN_FAILOVER = {"broker.session.timeout.ms": 9000, "broker.heartbeat.inte
 def stage(bootstrap, partitions, replicas=1):
     with (
         tempfile.TemporaryDirectory() as folder,
-        Scene(bootstrap, Path(folder), partitions, {}, replicas) as scene,
+        Harness(bootstrap, Path(folder), partitions, {}, replicas) as harness,
     ):
-        yield scene
+        yield harness
 
 
 @contextmanager
@@ -50,23 +50,23 @@ def hung_broker():
     """Each of three brokers in turn. A stall lasts until every partition has caught up."""
     with Trio(KAFKAS_OWN_FAILOVER) as trio:
         for node, broker in trio.brokers.items():
-            with stage(trio.bootstrap, 6, replicas=3) as scene:
-                await_full_strength(scene)
-                _hang(scene, node, broker)
+            with stage(trio.bootstrap, 6, replicas=3) as harness:
+                await_full_strength(harness)
+                _hang(harness, node, broker)
 
 
-def _hang(scene, node, broker):
-    worker, plant, sent = scene.start().await_ready(), Plant(60), [0]
-    roles = [k.lower() for k in ("GROUP", "TRANSACTION") if coordinator_of(scene, k) == node]
-    producer = scene.producer()
+def _hang(harness, node, broker):
+    worker, plant, sent = harness.start().await_ready(), Plant(60), [0]
+    roles = [k.lower() for k in ("GROUP", "TRANSACTION") if coordinator_of(harness, k) == node]
+    producer = harness.producer()
 
     def send():
         for key, value in plant.messages(sent[0], sent[0] + 1):
-            producer.send(scene.topic, value, key)
+            producer.send(harness.topic, value, key)
         sent[0] += 1
 
     def leaders():
-        return scene.cluster.require(scene.topic).leaders.values()
+        return harness.cluster.require(harness.topic).leaders.values()
 
     with every(0.2, send):
         time.sleep(3)
@@ -89,27 +89,29 @@ def moved_broker():
     with (
         Broker() as broker,
         Relay(lambda: broker.bootstrap) as relay,
-        stage(relay.bootstrap, 4) as scene,
+        stage(relay.bootstrap, 4) as harness,
     ):
-        worker = scene.start().await_ready()
+        worker = harness.start().await_ready()
         broker.stop(kill=True)
         broker.move()
         broker.start()
         started = time.monotonic()
-        Sender(scene).send(Plant(100).messages(0, 10)).flush()
+        Sender(harness).send(Plant(100).messages(0, 10)).flush()
         wait_until(lambda: worker.metric("streamcp_messages_total") == 1000)
     print(f"a broker back on another address: at work after {time.monotonic() - started:.1f} s")
 
 
 def quota(streams=3000):
-    with Broker() as broker, stage(broker.bootstrap, 1) as scene:
-        scene.configure(kafka={"snapshot_interval": "5s", "options": {"client_id": scene.group}})
-        scene.limit_writes(MB)
-        plant, sender, worker = Plant(streams), Sender(scene), scene.start().await_ready()
+    with Broker() as broker, stage(broker.bootstrap, 1) as harness:
+        harness.configure(
+            kafka={"snapshot_interval": "5s", "options": {"client_id": harness.group}}
+        )
+        harness.limit_writes(MB)
+        plant, sender, worker = Plant(streams), Sender(harness), harness.start().await_ready()
         sender.send(plant.messages(0, 600, 100)).flush()
         for turn in range(5):
             sender.send(plant.messages(600 + turn, 601 + turn)).flush()
-            scene.catch_up()
+            harness.catch_up()
             taken = worker.metric("streamcp_snapshots_total")
             sender.send(plant.messages(700 + turn, 701 + turn)).flush()
             wait_until(lambda taken=taken: worker.metric("streamcp_snapshots_total") > taken)
@@ -127,35 +129,35 @@ def far_restore(partitions=24, round_trip=0.03):
     port = free_port()
     with Relay(lambda: f"127.0.0.1:{port}", round_trip) as relay:
         advertised = {"advertised.listeners": f"PLAINTEXT://{relay.bootstrap}"}
-        with Broker(port, advertised), stage(relay.bootstrap, partitions) as scene:
-            Sender(scene).send(Plant(240).messages(0, 300, 100)).flush()
-            worker = scene.start()
-            scene.catch_up()
+        with Broker(port, advertised), stage(relay.bootstrap, partitions) as harness:
+            Sender(harness).send(Plant(240).messages(0, 300, 100)).flush()
+            worker = harness.start()
+            harness.catch_up()
             worker.stop()
-            log = scene.start().await_ready().log
+            log = harness.start().await_ready().log
     slowest = max(map(float, re.findall(r"restored in ([\d.]+) s", log)))
     print(f"{partitions} partitions at {1000 * round_trip:.0f} ms: restored in {slowest:.1f} s")
 
 
 def large_batch(messages=900):
-    with Broker() as broker, stage(broker.bootstrap, 1) as scene:
-        scene.cluster.ensure(
-            topic := f"{scene.topic}-bulky", 1, {"max.message.bytes": str(64 * MB)}
+    with Broker() as broker, stage(broker.bootstrap, 1) as harness:
+        harness.cluster.ensure(
+            topic := f"{harness.topic}-bulky", 1, {"max.message.bytes": str(64 * MB)}
         )
-        scene.configure(inputs=[topic])
-        worker = scene.start().await_ready()
+        harness.configure(inputs=[topic])
+        worker = harness.start().await_ready()
         before = _peak_memory(worker.pid)
         for codec in ("gzip", "snappy", "lz4", "zstd"):
             room = {"batch_size": 2**30, "max_request_size": 2**30, "linger_ms": 60_000}
-            producer = scene.producer(compression_type=codec, **room)
-            scene.send([(b"k", bytes(10**6))] * messages, topic, producer)
-            scene.catch_up(topic)
+            producer = harness.producer(compression_type=codec, **room)
+            harness.send([(b"k", bytes(10**6))] * messages, topic, producer)
+            harness.catch_up(topic)
         letters = worker.metric("streamcp_dead_letters_total", reason="too_large")
         print(
             f"a batch of {messages} MB in each codec: {letters:.0f} dead letters, and the "
             f"worker's peak memory rose by {(_peak_memory(worker.pid) - before) / MB:.0f} MB"
         )
-        check = [sys.executable, "-m", "streamcp", "check", "-c", scene.config_path]
+        check = [sys.executable, "-m", "streamcp", "check", "-c", harness.config_path]
         with subprocess.Popen([*check, "--messages", "9999"], stdout=subprocess.PIPE) as process:
             peak = 0
             while process.poll() is None:

@@ -1,4 +1,4 @@
-"""The fleet that the service benchmarks send, and the scene that they run in."""
+"""The fleet that the service benchmarks send, and the harness that they run in."""
 
 import tempfile
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from benchmarks.signals import Mix
-from tests.support.harness import Scene
+from tests.support.harness import Harness
 
 START = 1_766_000_000
 READINGS_PER_CHANGE = 1000
@@ -55,10 +55,10 @@ class MixedPlant(Plant):
 class Sender:
     """librdkafka, since kafka-python's producer is too slow to load a worker."""
 
-    def __init__(self, scene):
-        self._topic = scene.topic
+    def __init__(self, harness):
+        self._topic = harness.topic
         self._producer = confluent_kafka.Producer(
-            {"bootstrap.servers": scene.kafka.bootstrap_servers[0], "enable.idempotence": True}
+            {"bootstrap.servers": harness.kafka.bootstrap_servers[0], "enable.idempotence": True}
         )
 
     def send(self, messages):
@@ -78,14 +78,14 @@ class Sender:
 
 @contextmanager
 def stage(broker):
-    """A scene with 4 partitions and default settings, whose topics are deleted afterwards."""
+    """A harness with 4 partitions and default settings, whose topics are deleted afterwards."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        Scene(broker.bootstrap, Path(folder), options={}) as scene,
+        Harness(broker.bootstrap, Path(folder), options={}) as harness,
     ):
         try:
-            yield scene
+            yield harness
         finally:
-            for worker in scene.workers:
+            for worker in harness.workers:
                 worker.kill()
-            scene.admin.delete_topics([t for t in scene.cluster.topics() if scene.group in t])
+            harness.admin.delete_topics([t for t in harness.cluster.topics() if harness.group in t])

@@ -27,9 +27,9 @@ def main():
     parser.add_argument("--quick", action="store_true", help="two minutes")
     seconds = 120 if parser.parse_args().quick else 600
     random = np.random.default_rng(0)
-    with any_broker() as broker, stage(broker) as scene:
-        scene.configure(limits={"idle_timeout": LIFETIME}, http={"port": 0, "console": True})
-        worker, sender = scene.start().await_ready(), Sender(scene)
+    with any_broker() as broker, stage(broker) as harness:
+        harness.configure(limits={"idle_timeout": LIFETIME}, http={"port": 0, "console": True})
+        worker, sender = harness.start().await_ready(), Sender(harness)
         print("minute  resident MB (least, most)  streams held  streams seen   events")
         started, resident = time.monotonic(), []
         for second in range(1, seconds + 1):

@@ -1,7 +1,15 @@
 """Change-point detection for sensor streams.
 
 The names in `__all__` are the public Python API. Every submodule is internal and may change in
-any release.
+any release. docs/architecture.md maps the packages. Beside them are:
+
+| files | job |
+|---|---|
+| `events`, `readings` | what comes out of detection; the columns that go in |
+| `notebook`, `simulation` | `plot` and `to_frame`; the plant of `demo` and `simulate` |
+| `compiled` | how kernels are compiled and cached |
+| `http_client`, `hosts` | outgoing HTTP; which hosts are loopback |
+| `errors`, `text` | the error for bad input, and the wording of messages |
 """
 
 from importlib import import_module

@@ -7,8 +7,7 @@ quotes either. Redirects are not followed, as they would take credentials along.
 import base64
 import ssl
 from collections.abc import Mapping
-from email.message import Message
-from http.client import HTTPException
+from http.client import HTTPException, HTTPMessage
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +21,7 @@ from streamcp.hosts import is_loopback
 
 class Response(NamedTuple):
     status: int
-    headers: Message
+    headers: HTTPMessage
     body: bytes
 
 

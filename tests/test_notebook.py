@@ -53,7 +53,7 @@ def test_nothing_is_plotted_and_framed_too():
     assert "readings" in lines(streamcp.plot(streamcp.segment([])))
 
 
-def test_mistakes_are_named():
+def test_errors_are_named():
     events = streamcp.Detector().update(READINGS)
     with pytest.raises(TypeError, match=r"plot\(readings, events\)"):
         streamcp.plot(events)

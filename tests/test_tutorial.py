@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from streamcp.cli import main
 from tests.support.broker import free_port
 from tests.support.browser import chromium, drawn
-from tests.support.harness import Scene, Worker
+from tests.support.harness import Harness, Worker
 from tests.support.receivers import Hook
 
 PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
@@ -27,14 +27,14 @@ def telegraf(temperatures, ending):
 def test_from_a_topic_to_a_page_and_its_picture(broker, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     config, port = Path("streamcp.yaml").resolve(), free_port()
-    with Scene(broker.bootstrap, tmp_path, partitions=2) as scene, Hook() as chat:
-        scene.send(telegraf(np.repeat([71, 78], 300), time.time() - 3600))
+    with Harness(broker.bootstrap, tmp_path, partitions=2) as harness, Hook() as chat:
+        harness.send(telegraf(np.repeat([71, 78], 300), time.time() - 3600))
         text = (
             PAGE.read_text()
             .replace("localhost:9092", broker.bootstrap)
             .replace("localhost:9464", f"localhost:{port}")
             .replace("https://chat.example.com", chat.url)
-            .replace("plant-metrics", scene.topic)
+            .replace("plant-metrics", harness.topic)
         )
         blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
         *steps, (_, run), (_, promised) = blocks
@@ -54,10 +54,10 @@ def test_from_a_topic_to_a_page_and_its_picture(broker, tmp_path, monkeypatch, c
         assert "pump/temp" in Path("week.html").read_text()
 
         argv = shlex.split(run.replace(config.name, shlex.quote(str(config))))[1:]
-        apart = {"STREAMCP_GROUP": scene.group, "STREAMCP_PORT": str(port)}
-        scene.workers.append(worker := Worker(argv, apart, tmp_path / "worker.log", None))
+        apart = {"STREAMCP_GROUP": harness.group, "STREAMCP_PORT": str(port)}
+        harness.workers.append(worker := Worker(argv, apart, tmp_path / "worker.log", None))
         worker.await_ready()
-        scene.send(telegraf(np.repeat([78, 90], [100, 10]), time.time()))
+        harness.send(telegraf(np.repeat([78, 90], [100, 10]), time.time()))
         worker.until(lambda: chat.calls, "a page")
 
         headline, *_, link = chat.calls[0].json["text"].splitlines()

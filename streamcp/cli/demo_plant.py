@@ -9,7 +9,7 @@ from pydantic import SecretStr
 from rich.console import Console as Terminal
 from rich.text import Text
 
-from streamcp.config.http import HttpConfig, is_loopback
+from streamcp.config.http import HttpConfig
 from streamcp.config.metrics import MetricsConfig
 from streamcp.config.policy import Policy
 from streamcp.detection.fleet import warm_up
@@ -18,6 +18,7 @@ from streamcp.errors import UserError
 from streamcp.events import Event
 from streamcp.formats import decoder_for
 from streamcp.formats.options import FormatOptions
+from streamcp.hosts import is_loopback
 from streamcp.monitoring.console import Console, MemoryLog
 from streamcp.monitoring.health import Health
 from streamcp.monitoring.metrics import Metrics

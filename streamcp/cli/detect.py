@@ -21,9 +21,9 @@ from streamcp.events import Event
 from streamcp.text import printable, quoted
 
 if TYPE_CHECKING:
-    from streamcp.cli.detect_replay import Batch
+    from streamcp.cli.detect_replay import ReplayBatch
     from streamcp.config import Config
-    from streamcp.formats.files.summary import Summary
+    from streamcp.formats.files.summary import ReadSummary
     from streamcp.monitoring.report import HtmlReport
 
 _log = logging.getLogger(__name__)
@@ -85,18 +85,18 @@ def run(args: argparse.Namespace) -> int:
     if report:
         report.write(reported, replay.settings_of)
         _log.info("wrote %s", args.report)
-    for doubt in (*summary.unread, *replay.unread):
+    for warning in (*summary.unread, *replay.unread):
         if not replay.has_confirmed:
-            raise UserError(f"found no change, but {doubt}")
-        _log.warning("%s", doubt)
+            raise UserError(f"found no change, but {warning}")
+        _log.warning("%s", warning)
     output.close(replay.outcome())
     return 0
 
 
 def _input(
     args: argparse.Namespace, config: "Config", progress: Callable[[str, float], None]
-) -> tuple[Iterator["Batch"], "Summary"]:
-    from streamcp.cli.detect_replay import Batch
+) -> tuple[Iterator["ReplayBatch"], "ReadSummary"]:
+    from streamcp.cli.detect_replay import ReplayBatch
     from streamcp.formats.files.reader import FileReader
     from streamcp.formats.files.source import sources_at
 
@@ -106,10 +106,10 @@ def _input(
         topic = TopicReader(config, args.topic, args.column)
         return topic.read(args.since), topic.summary
     reader = FileReader(file_options_from(args), config.inputs, progress)
-    return map(Batch, reader.read(sources_at(args.files))), reader.summary
+    return map(ReplayBatch, reader.read(sources_at(args.files))), reader.summary
 
 
-def _until_interrupted(batches: Iterator["Batch"]) -> Iterator["Batch"]:
+def _until_interrupted(batches: Iterator["ReplayBatch"]) -> Iterator["ReplayBatch"]:
     """Ctrl-C is the only end that `tail -f` has. What came before it still gets its report."""
     yield next(batches)
     with suppress(KeyboardInterrupt):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from streamcp.cli.detect_output import Columns, in_time_order
-from streamcp.cli.detect_replay import Batch, Outcome, Replay
+from streamcp.cli.detect_replay import Outcome, Replay, ReplayBatch
 from streamcp.config.policy import Policy
 from streamcp.events import Event
 from streamcp.text import counted
@@ -22,7 +22,7 @@ class Comparison:
         self._old: dict[str, Event] = {}  # the last word on each page, by id
         self._new: dict[str, Event] = {}
 
-    def feed(self, batch: Batch) -> None:
+    def feed(self, batch: ReplayBatch) -> None:
         self._old |= _pages(self._older.feed(batch))
 
     def add(self, events: Sequence[Event]) -> None:

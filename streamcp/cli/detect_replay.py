@@ -31,7 +31,7 @@ _LOSSES = {
 }
 
 
-class Batch(NamedTuple):
+class ReplayBatch(NamedTuple):
     readings: Readings
     record_times: Ints | None = None  # a topic has these two, and a file does not
     partition: int = 0
@@ -54,7 +54,7 @@ class Replay:
         self._warnings = Warnings()
         self._sensitivities: dict[str, float] = {}
 
-    def feed(self, batch: Batch) -> list[Event]:
+    def feed(self, batch: ReplayBatch) -> list[Event]:
         excuse = threading.Timer(3, _log.info, [_COMPILING])
         if not (self._counts["readings"] or self._is_quiet):
             excuse.start()

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from streamcp.cli.detect_replay import Batch
+from streamcp.cli.detect_replay import ReplayBatch
 from streamcp.config import Config
 from streamcp.errors import UserError
 from streamcp.formats import decoder_for
 from streamcp.formats.decoder import Decoder
 from streamcp.formats.files.selection import Selection
-from streamcp.formats.files.summary import Summary
+from streamcp.formats.files.summary import ReadSummary
 from streamcp.formats.guess import guess_format
 from streamcp.formats.message import RegistryUnavailableError
 from streamcp.formats.options import FormatOptions
@@ -21,13 +21,13 @@ from streamcp.text import quoted
 
 class TopicReader:
     def __init__(self, config: Config, topic: str, streams: Sequence[str]) -> None:
-        self.summary = Summary()
+        self.summary = ReadSummary()
         self._config = config
         self._topic = topic
         self._selection = Selection(streams)
         self._partition_of: dict[str, int] = {}
 
-    def read(self, since: float | None) -> Iterator[Batch]:
+    def read(self, since: float | None) -> Iterator[ReplayBatch]:
         """From a time in epoch seconds, or from the start."""
         totals: dict[int, Totals] = defaultdict(Totals)
         summary, skipped, cause = self.summary, 0, ""
@@ -41,7 +41,7 @@ class TopicReader:
                 resolved = totals[partition].resolve(readings)
                 for kept in self._selection.keep([resolved], self._selection.wanted):
                     self._note_streams(kept.names, partition)
-                    yield Batch(kept, times, partition)
+                    yield ReplayBatch(kept, times, partition)
         except RegistryUnavailableError as error:
             raise UserError(str(error)) from None
         summary.log_totals()

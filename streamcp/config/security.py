@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from streamcp.config.base import Section
-from streamcp.config.http import is_loopback
+from streamcp.hosts import is_loopback
 
 _BY_PASSWORD = ("username", "password", "password_file")
 _KEYS_OF = {

@@ -17,10 +17,10 @@ from urllib.parse import urlsplit
 import msgspec
 
 from streamcp.config.delivery import AlertmanagerConfig
-from streamcp.delivery.endpoint import DeliveryError, Endpoint, Fault
+from streamcp.delivery.endpoint import DeliveryError, Endpoint, FailureKind
 from streamcp.delivery.incidents import Incidents
 from streamcp.delivery.inhibition import ALERT_NAME, inhibition_warnings
-from streamcp.delivery.receiver import Clock, Notice, Receiver, announces, remember
+from streamcp.delivery.receiver import Clock, Notification, Receiver, announces, remember
 from streamcp.delivery.wording import summary
 from streamcp.events import Event
 from streamcp.readings import SECOND, rfc3339
@@ -59,7 +59,7 @@ class Alertmanager(Receiver):
             _Member(url.get_secret_value(), config, self._incident_of) for url in config.urls
         ]
 
-    def send(self, notices: Sequence[Notice]) -> None:
+    def send(self, notices: Sequence[Notification]) -> None:
         self._find_incident([event for event, _ in notices if announces(event, self._match)])
         now = time.time()  # the same end everywhere, or a member could outlast the others and page
         with ThreadPoolExecutor(len(self._members)) as pool:
@@ -78,7 +78,7 @@ class Alertmanager(Receiver):
             if member.missed and time.monotonic() >= member.next_catch_up:
                 notices = list(member.missed)[: self.batch_size]
                 error = member.attempt(notices, time.time())
-                if error and error.fault is not Fault.REFUSED:
+                if error and error.fault is not FailureKind.REFUSED:
                     member.next_catch_up = time.monotonic() + _CATCH_UP_INTERVAL
                     continue
                 for _ in notices:
@@ -110,10 +110,10 @@ class _Member:
         self._status = Endpoint(_api(url, "status"), config)
         self._config = config
         self._incident_of = incident_of
-        self.missed: deque[Notice] = deque(maxlen=_MAX_MISSED)
+        self.missed: deque[Notification] = deque(maxlen=_MAX_MISSED)
         self.next_catch_up = 0.0
 
-    def attempt(self, notices: Sequence[Notice], now: float) -> DeliveryError | None:
+    def attempt(self, notices: Sequence[Notification], now: float) -> DeliveryError | None:
         try:
             if alerts := self._alerts(notices, now):
                 self._endpoint.post(json.dumps(msgspec.to_builtins(alerts)).encode())
@@ -125,14 +125,14 @@ class _Member:
         try:
             return inhibition_warnings(json.loads(self._status.get())["config"]["original"])
         except DeliveryError as error:
-            if error.fault is Fault.UNAVAILABLE:
+            if error.fault is FailureKind.UNAVAILABLE:
                 raise
             cause = str(error)
         except (ValueError, LookupError, TypeError):
             cause = f"{self._status.host} did not answer as Alertmanager does"
         return [f"{cause} when asked for its status; check the URL and the credentials"]
 
-    def _alerts(self, notices: Sequence[Notice], now: float) -> list[_Alert]:
+    def _alerts(self, notices: Sequence[Notification], now: float) -> list[_Alert]:
         """An alert per change, so that one retracted within a backlog never pages."""
         # A first event may be a repeat from before a restart, whose alert must keep its incident.
         alerts = self._held([event.id for event, _ in notices])
@@ -156,7 +156,7 @@ class _Member:
             answer = self._endpoint.get(filter=f'change_id=~"{"|".join(ids)}"')
             alerts = msgspec.json.decode(answer, type=list[_Alert])
         except DeliveryError as error:
-            if error.fault is Fault.UNAVAILABLE:
+            if error.fault is FailureKind.UNAVAILABLE:
                 raise
             return {}  # a gateway may allow only POST, which is enough to start and end alerts
         except msgspec.DecodeError:

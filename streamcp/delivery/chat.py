@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from streamcp.config.delivery import WebhookConfig
 from streamcp.delivery.cloudevents import message_id
 from streamcp.delivery.incidents import Incidents
-from streamcp.delivery.receiver import Clock, Notice, announces, remember
+from streamcp.delivery.receiver import Clock, Notification, announces, remember
 from streamcp.delivery.webhook import Webhook
 from streamcp.delivery.wording import digest
 from streamcp.events import Event, Kind
@@ -26,8 +26,8 @@ _NOTABLE_RATIO = 2  # of a confirmed size to the one that was posted
 
 
 class _News(NamedTuple):
-    announced: list[Notice]
-    revised: list[Notice]
+    announced: list[Notification]
+    revised: list[Notification]
 
 
 class Chat(Webhook):
@@ -48,7 +48,7 @@ class Chat(Webhook):
     def body(self, lines: list[str], link: str | None) -> dict[str, Any]:
         """The message as the tool takes it. In the lines, others' text is between backticks."""
 
-    def is_gathering(self, waiting: Sequence[Notice]) -> bool:
+    def is_gathering(self, waiting: Sequence[Notification]) -> bool:
         now, (announced, revised) = self._clock(), self._news(waiting)
         if fresh := [event for event, _ in announced if event.id not in self._seen]:
             self._note_arrival(fresh, now)
@@ -62,7 +62,7 @@ class Chat(Webhook):
             return now < max(waited, self._last_revision + _REVISION_PAUSE)
         return False
 
-    def send(self, notices: Sequence[Notice]) -> None:
+    def send(self, notices: Sequence[Notification]) -> None:
         announced, revised = self._news(notices)
         if news := announced + revised:
             lines = digest([event for event, _ in announced], [event for event, _ in revised])
@@ -83,9 +83,9 @@ class Chat(Webhook):
         if (incident := self._incidents.join(changes)) != self._incident:
             self._incident, self._bursts = incident, 0
 
-    def _news(self, notices: Sequence[Notice]) -> _News:
+    def _news(self, notices: Sequence[Notification]) -> _News:
         """The last word on each change. One that came and went meanwhile is no news."""
-        announced: dict[str, Notice] = {}
+        announced: dict[str, Notification] = {}
         revised = []
         for notice in notices:
             event = notice.event
@@ -105,6 +105,6 @@ class Chat(Webhook):
         return event.kind != kind or is_resized
 
 
-def _identity(notices: Sequence[Notice]) -> str:
+def _identity(notices: Sequence[Notification]) -> str:
     ids = [message_id(event) for event, _ in notices]
     return ids[0] if len(ids) == 1 else hashlib.sha256(" ".join(ids).encode()).hexdigest()[:32]

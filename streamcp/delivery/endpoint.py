@@ -17,7 +17,7 @@ from streamcp.http_client import HttpClient, NoResponseError, basic_authorizatio
 _MAX_ANSWER_BYTES = 8 * 2**20
 
 
-class Fault(Enum):
+class FailureKind(Enum):
     """From the most hopeful to the least."""
 
     UNAVAILABLE = auto()  # down or busy: not the event's fault
@@ -27,7 +27,7 @@ class Fault(Enum):
 
 
 class DeliveryError(Exception):
-    def __init__(self, message: str, fault: Fault, retry_after: float = 0) -> None:
+    def __init__(self, message: str, fault: FailureKind, retry_after: float = 0) -> None:
         super().__init__(message)
         self.fault = fault
         self.retry_after = retry_after
@@ -61,7 +61,8 @@ class Endpoint:
         try:
             self._send("OPTIONS")
         except DeliveryError as error:
-            if error.fault in (Fault.UNAVAILABLE, Fault.GONE):  # the rest may be about the method
+            # The other kinds may be about the method.
+            if error.fault in (FailureKind.UNAVAILABLE, FailureKind.GONE):
                 raise
 
     def _with(self, query: Mapping[str, str]) -> str:
@@ -81,7 +82,7 @@ class Endpoint:
         try:
             answer = self._client.send(method, url, headers, body, most_bytes=wanted)
         except NoResponseError as error:
-            raise DeliveryError(f"{self.host}: {error}", Fault.UNAVAILABLE) from None
+            raise DeliveryError(f"{self.host}: {error}", FailureKind.UNAVAILABLE) from None
         if 200 <= answer.status < 300:
             return answer.body
         raise DeliveryError(
@@ -91,14 +92,14 @@ class Endpoint:
         )
 
 
-def _fault(status: int) -> Fault:
+def _fault(status: int) -> FailureKind:
     if status in (408, 425, 429, 502, 503, 504):
-        return Fault.UNAVAILABLE
+        return FailureKind.UNAVAILABLE
     if status == 410:
-        return Fault.GONE
+        return FailureKind.GONE
     if 400 <= status < 500 and status not in (401, 403, 404, 405, 407):
-        return Fault.REFUSED
-    return Fault.UNCLEAR
+        return FailureKind.REFUSED
+    return FailureKind.UNCLEAR
 
 
 def _retry_after(header: str) -> float:

@@ -13,7 +13,7 @@ Fact = TypeVar("Fact")
 _REMEMBERED = 20_000
 
 
-class Notice(NamedTuple):
+class Notification(NamedTuple):
     """An event on its way out."""
 
     event: Event
@@ -26,14 +26,14 @@ class Receiver(ABC):
     groups_changes = False
 
     @abstractmethod
-    def send(self, notices: Sequence[Notice]) -> None:
+    def send(self, notices: Sequence[Notification]) -> None:
         """Make one attempt with up to `batch_size` events, or raise `DeliveryError`."""
 
     @abstractmethod
     def probe(self) -> list[str]:
         """Reach the receiver and send no alert. Return warnings, or raise `DeliveryError`."""
 
-    def is_gathering(self, waiting: Sequence[Notice]) -> bool:
+    def is_gathering(self, waiting: Sequence[Notification]) -> bool:
         """Whether these should wait for others that may come with them."""
         return False
 

@@ -9,8 +9,8 @@ from streamcp.config.delivery import AlertmanagerConfig, WebhookConfig
 from streamcp.config.patterns import labels_matcher
 from streamcp.delivery.alertmanager import Alertmanager
 from streamcp.delivery.bodies import webhook_class
-from streamcp.delivery.endpoint import DeliveryError, Fault
-from streamcp.delivery.receiver import Clock, Notice, Receiver
+from streamcp.delivery.endpoint import DeliveryError, FailureKind
+from streamcp.delivery.receiver import Clock, Notification, Receiver
 from streamcp.errors import UserError
 from streamcp.events import Event
 
@@ -73,7 +73,7 @@ class Sender:
     def resting(self) -> bool:
         return self._clock() < self._resume_at
 
-    def attempt(self, notices: Sequence[Notice]) -> bool:
+    def attempt(self, notices: Sequence[Notification]) -> bool:
         """Send the oldest events once, and say whether they arrived.
 
         Raises `RefusedError` only for a batch of one.
@@ -91,20 +91,20 @@ class Sender:
             raise RefusedError(str(error))
         return True
 
-    def _send(self, notices: Sequence[Notice]) -> DeliveryError | None:
+    def _send(self, notices: Sequence[Notification]) -> DeliveryError | None:
         try:
             self.receiver.send(notices)
         except DeliveryError as error:
-            if error.fault is Fault.GONE:
+            if error.fault is FailureKind.GONE:
                 log.error("receiver %s is gone; its events are parked until a restart", self.name)
                 self._gone = error
             return error
         return None
 
     def _is_final(self, error: DeliveryError) -> bool:
-        if error.fault is not Fault.UNCLEAR:
+        if error.fault is not FailureKind.UNCLEAR:
             self._unclear_since = None
-            return error.fault is not Fault.UNAVAILABLE
+            return error.fault is not FailureKind.UNAVAILABLE
         if self._unclear_since is None:
             self._unclear_since = self._clock()
         return self._clock() - self._unclear_since >= self._config.give_up_after

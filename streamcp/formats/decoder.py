@@ -13,7 +13,7 @@ from streamcp.formats.message import (
     Message,
     Reading,
     RegistryUnavailableError,
-    Stream,
+    StreamId,
     Total,
     unframe,
 )
@@ -65,7 +65,7 @@ class Decoder(ABC):
         return self._decode_at(records, range(len(records)))
 
     def _decode_at(self, records: Records, positions: Iterable[int]) -> Decoded:
-        streams: dict[Stream, int] = {}
+        streams: dict[StreamId, int] = {}
         indices, times, values, origins = [], [], [], []
         rejects = []
         timestamps = record_times(records).tolist()

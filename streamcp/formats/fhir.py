@@ -13,7 +13,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     parse_value,
     quote,
     sorted_labels,
@@ -199,8 +199,8 @@ def _samples(
             yield stream, time, origin + sampled.factor * value
 
 
-def _stream(name: str, labels: dict[str, str], tags: dict[str, str]) -> Stream:
-    return Stream(tagged_name(name, sorted_labels(tags)), sorted_labels(labels | tags))
+def _stream(name: str, labels: dict[str, str], tags: dict[str, str]) -> StreamId:
+    return StreamId(tagged_name(name, sorted_labels(tags)), sorted_labels(labels | tags))
 
 
 def _unit(quantity: _Quantity) -> dict[str, str]:

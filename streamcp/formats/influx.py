@@ -8,7 +8,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     cached_if_short,
     number_if_any,
     quote,
@@ -48,10 +48,10 @@ class InfluxDecoder(Decoder):
                     yield _stream(series, key), time, value
 
 
-def field_stream(measurement: str, field: str, tags: dict[str, str]) -> Stream:
+def field_stream(measurement: str, field: str, tags: dict[str, str]) -> StreamId:
     """The same field is the same stream in line protocol and in Telegraf's JSON."""
     name = tagged_name(f"{measurement}/{field}", sorted_labels(tags))
-    return Stream(name, sorted_labels({"measurement": measurement, "field": field} | tags))
+    return StreamId(name, sorted_labels({"measurement": measurement, "field": field} | tags))
 
 
 def _lines(text: str) -> Iterator[tuple[str, ...]]:
@@ -81,7 +81,7 @@ def _number(text: str) -> float | None:
 
 
 @cached_if_short
-def _stream(series: str, field: str) -> Stream:
+def _stream(series: str, field: str) -> StreamId:
     measurement, *pairs = _COMMA.split(series)
     tags: dict[str, str] = {}
     for pair in pairs:

@@ -61,12 +61,12 @@ class Message(NamedTuple):
             raise BadMessageError("no_stream", detail) from None
 
 
-class Stream(NamedTuple):
+class StreamId(NamedTuple):
     name: str
     labels: tuple[tuple[str, str], ...] = ()
 
 
-Reading = tuple[Stream, int, float]  # with its time and value
+Reading = tuple[StreamId, int, float]  # with its time and value
 
 
 class Total(float):
@@ -127,7 +127,7 @@ def unless_all_are_text(items: Iterable[Iterable[Reading]]) -> Iterator[Reading]
         raise refusal
 
 
-def cached_if_short(build: Callable[..., Stream]) -> Callable[..., Stream]:
+def cached_if_short(build: Callable[..., StreamId]) -> Callable[..., StreamId]:
     """Remember the streams built lately, in bounded memory however long their texts get."""
     cached = lru_cache(maxsize=16_384)(build)
     return lambda *texts: (cached if len(" ".join(texts)) <= 512 else build)(*texts)

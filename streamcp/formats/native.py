@@ -11,7 +11,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     as_text,
     parse_value,
     sorted_labels,
@@ -48,7 +48,7 @@ class NativeDecoder(JsonDocumentDecoder):
         for entry in document if isinstance(document, list) else [document]:
             times, values = _series(entry)
             name = message.stream_from_key() if entry.stream in (None, "") else entry.stream
-            stream = Stream(as_text(name), sorted_labels(entry.labels) if entry.labels else ())
+            stream = StreamId(as_text(name), sorted_labels(entry.labels) if entry.labels else ())
             for time, value in zip(times, values, strict=True):
                 yield stream, self.time_of(time, message), parse_value(value)
 

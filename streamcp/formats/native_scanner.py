@@ -66,7 +66,9 @@ def scan(keys: Slices, values: Slices) -> Scanned | None:
         return None
     table = np.full(2 << count.bit_length(), -1, np.int32)
     distinct = _number_spellings(data, spans, table, firsts, spelling)
-    return Scanned(data, spans, *numbers, firsts[:distinct], spelling) if distinct else None
+    if not distinct:
+        return None
+    return Scanned(data, spans, numbers[0], numbers[1], firsts[:distinct], spelling)
 
 
 # Each reader below takes a position and returns the next. Any position past `end` means that the

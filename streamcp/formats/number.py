@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from streamcp.formats.decoder import Decoder
-from streamcp.formats.message import Message, Reading, Stream, parse_value
+from streamcp.formats.message import Message, Reading, StreamId, parse_value
 
 
 class NumberDecoder(Decoder):
@@ -11,4 +11,4 @@ class NumberDecoder(Decoder):
         text = message.text().strip()
         is_json_string = len(text) > 1 and text[0] == text[-1] == '"'
         value = parse_value(text[1:-1] if is_json_string else text)
-        yield Stream(message.stream_from_key()), message.time, value
+        yield StreamId(message.stream_from_key()), message.time, value

@@ -12,7 +12,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     Total,
     as_text,
     quote,
@@ -79,7 +79,7 @@ def _readings(metric: Any, resource: dict[str, str], message: Message) -> Iterat
     own = {"metric": metric.name, "unit": f"{metric.unit or 1}/s" if is_rate else metric.unit}
     for point in data.data_points:
         tags = resource | _attributes(point.attributes)
-        stream = Stream(tagged_name(metric.name, sorted_labels(tags)), sorted_labels(own | tags))
+        stream = StreamId(tagged_name(metric.name, sorted_labels(tags)), sorted_labels(own | tags))
         time = point.time_unix_nano // 1000 or message.time
         if point.flags & _NO_VALUE:
             yield stream, time, math.nan

@@ -9,7 +9,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     as_number,
     as_text,
     number_if_any,
@@ -93,7 +93,7 @@ class PathReader:
             raise BadMessageError("bad_time", f"there is no time at {_spell(self._time)}")
         times = [self._time_of(one, message) for one in (when if type(when) is list else [when])]
         for place, numbers in values.items():
-            stream = Stream(f"{name}/{'.'.join(place)}" if self._place_in_name else name, labels)
+            stream = StreamId(f"{name}/{'.'.join(place)}" if self._place_in_name else name, labels)
             for time, number in zip(times, numbers, strict=True):
                 yield stream, time, math.nan if number is None else number
 

@@ -10,7 +10,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     cached_if_short,
     parse_value,
     sorted_labels,
@@ -37,6 +37,6 @@ class PrometheusDecoder(JsonDocumentDecoder):
 
 
 @cached_if_short
-def _stream(name: str, *texts: str) -> Stream:
+def _stream(name: str, *texts: str) -> StreamId:
     labels = sorted_labels(dict(zip(texts[::2], texts[1::2], strict=True)))
-    return Stream(tagged_name(name, labels), labels)
+    return StreamId(tagged_name(name, labels), labels)

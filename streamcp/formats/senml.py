@@ -9,7 +9,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     as_number,
     as_text,
     parse_value,
@@ -43,7 +43,7 @@ class SenmlDecoder(JsonDocumentDecoder):
             if self.options.name_by or not own_name or len(units[identity]) > 1:
                 name = tagged_name(name, unit)
             value = parse_value(base.get("b" + kind, 0)) + parse_value(record[kind])
-            yield Stream(name, unit), _time(base, record, message), value
+            yield StreamId(name, unit), _time(base, record, message), value
 
 
 def _values(document: list[_Record]) -> Iterator[tuple[_Record, _Record, str]]:

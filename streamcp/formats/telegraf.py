@@ -12,7 +12,7 @@ from streamcp.formats.message import (
     BadMessageError,
     Message,
     Reading,
-    Stream,
+    StreamId,
     cached_if_short,
     number_if_any,
 )
@@ -61,5 +61,5 @@ class TelegrafDecoder(JsonDocumentDecoder):
 
 
 @cached_if_short
-def _stream(measurement: str, field: str, *tags: str) -> Stream:
+def _stream(measurement: str, field: str, *tags: str) -> StreamId:
     return field_stream(measurement, field, dict(zip(tags[::2], tags[1::2], strict=True)))

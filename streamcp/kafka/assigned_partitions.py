@@ -13,7 +13,7 @@ from streamcp.formats.message import RegistryUnavailableError
 from streamcp.kafka import offsets
 from streamcp.kafka.cluster import Cluster
 from streamcp.kafka.failures import raise_if_fatal
-from streamcp.kafka.inputs import Inputs
+from streamcp.kafka.inputs import InputTopics
 from streamcp.kafka.membership import Membership
 from streamcp.kafka.partition import Partition
 from streamcp.kafka.records import Batch, split_at
@@ -34,7 +34,7 @@ class AssignedPartitions:
         self,
         policy: Policy,
         cluster: Cluster,
-        inputs: Inputs,
+        inputs: InputTopics,
         restorer: Restorer,
         group: Membership,
         reporter: Reporter,
@@ -118,10 +118,10 @@ class AssignedPartitions:
         except KafkaError as error:
             raise_if_fatal(error)
             sure = set()
-        doubted = {key for key, _ in batches if key.topic not in sure} | self.note_topics()
-        for key in doubted & self._loaded.keys():
+        unsure = {key for key, _ in batches if key.topic not in sure} | self.note_topics()
+        for key in unsure & self._loaded.keys():
             self._group.read_from(key, self._loaded[key].position)
-        return [(key, records) for key, records in batches if key not in doubted]
+        return [(key, records) for key, records in batches if key not in unsure]
 
     def read(self, key: TopicPartition, records: Records) -> None:
         partition = self._loaded.get(key)
@@ -129,7 +129,7 @@ class AssignedPartitions:
             return  # these records will be fetched again
         if not self._inputs.admits(key.topic, records):
             self._group.read_from(key, partition.position)
-            self._group.pause([key])  # until the next survey takes it out of the subscription
+            self._group.pause([key])  # until the next refresh takes it out of the subscription
             return
         try:
             for part in split_at(records, partition.committed):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from kafka import ConsumerGroupMetadata, OffsetAndMetadata, TopicPartition
 
-from streamcp.kafka.inputs import Inputs
+from streamcp.kafka.inputs import InputTopics
 from streamcp.kafka.offsets import mark
 from streamcp.kafka.partition import Partition
 from streamcp.kafka.repartition import Shipment
@@ -24,7 +24,11 @@ class Committer:
     """Any error leaves the partitions ahead of what Kafka may hold: drop and restore them all."""
 
     def __init__(
-        self, transactions: Transactions, inputs: Inputs, interval: float | None, reporter: Reporter
+        self,
+        transactions: Transactions,
+        inputs: InputTopics,
+        interval: float | None,
+        reporter: Reporter,
     ) -> None:
         self._transactions = transactions
         self._inputs = inputs

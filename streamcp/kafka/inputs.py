@@ -34,7 +34,7 @@ def find_inputs(config: Config, cluster: Cluster, *, strict: bool = True) -> dic
     return found
 
 
-class Inputs:
+class InputTopics:
     """A running worker's inputs. The group reads each itself, or else its repartition topic."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Inputs:
         self._foreign: set[str] = set()
         self._take(first)
 
-    def survey(self) -> None:
+    def refresh(self) -> None:
         """Look for new and deleted topics."""
         self._take(find_inputs(self._config, self._cluster, strict=False))
 

@@ -20,7 +20,7 @@ from kafka.structs import ConsumerGroupMetadata, MemberState
 from streamcp.config import Config
 from streamcp.config.patterns import matcher
 from streamcp.delivery.cloudevents import parse_event, parse_origin
-from streamcp.delivery.receiver import Notice
+from streamcp.delivery.receiver import Notification
 from streamcp.delivery.sender import RefusedError, Sender
 from streamcp.errors import UserError
 from streamcp.events import Event
@@ -84,7 +84,7 @@ class Delivery:
 class _Queued(NamedTuple):
     partition: TopicPartition
     record: Any
-    notice: Notice | None  # None where the record holds no event that this release can read
+    notice: Notification | None  # None where the record holds no event that this release can read
 
 
 class _Outbox(threading.Thread):
@@ -212,11 +212,11 @@ class _Outbox(threading.Thread):
             return "backlog"
         return "routine" if event and self._sender.skips_as_routine(event) else None
 
-    def _notice(self, event: Event, record: Any) -> Notice:
+    def _notice(self, event: Event, record: Any) -> Notification:
         link = self._http.link_to(event.stream, event.id, record.partition, record.offset)
-        return Notice(event, link)
+        return Notification(event, link)
 
-    def _next_batch(self) -> list[Notice]:
+    def _next_batch(self) -> list[Notification]:
         head = islice(self._queue, self._sender.batch_size)
         return [item.notice for item in takewhile(lambda item: item.notice, head) if item.notice]
 

@@ -19,7 +19,7 @@ from streamcp.formats.message import RegistryUnavailableError
 from streamcp.kafka import blocks, offsets, records
 from streamcp.kafka.cluster import Cluster
 from streamcp.kafka.failures import raise_if_fatal
-from streamcp.kafka.inputs import Inputs
+from streamcp.kafka.inputs import InputTopics
 from streamcp.kafka.lane import Lane
 from streamcp.kafka.merging import Merger, Rows
 from streamcp.kafka.outputs import Outputs
@@ -30,14 +30,14 @@ from streamcp.kafka.transactions import ProducerRecord
 
 log = logging.getLogger(__name__)
 
-_SECONDS_BETWEEN_SURVEYS = 0.2
-_SECONDS_BETWEEN_IDLE_SURVEYS = 1
+_SECONDS_BETWEEN_LOOKUPS = 0.2
+_SECONDS_BETWEEN_IDLE_LOOKUPS = 1
 _SECONDS_TO_RETRY_REGISTRY = 1
 _SECONDS_PER_BUSY_POLL = 0.02
 _SECONDS_TO_BE_OVERDUE = 2  # on top of twice the wait
 # Kafka expires the offsets of a topic that the group does not subscribe to, even while it runs.
 _SECONDS_BETWEEN_IDLE_COMMITS = 600
-_MOST_SURVEYS = 2000
+_MOST_END_OFFSETS = 2000
 
 
 class Shipment(NamedTuple):
@@ -48,7 +48,7 @@ class Shipment(NamedTuple):
     done: Pending
 
 
-class _Survey(NamedTuple):
+class _EndOffsets(NamedTuple):
     time: float
     ends: dict[int, int]
 
@@ -61,7 +61,7 @@ class Repartitioner:
         name: str,
         config: Config,
         cluster: Cluster,
-        inputs: Inputs,
+        inputs: InputTopics,
         outputs: Outputs,
         reporter: Reporter,
     ) -> None:
@@ -77,8 +77,8 @@ class Repartitioner:
         self._keys = [TopicPartition(name, n) for n in range(self._topic.partitions)]
         self._merger = Merger(len(self._keys))
         self._lanes: list[Lane] = []
-        self._surveys: list[_Survey] = []
-        self._surveyed_at = self._committed_at = 0.0
+        self._end_offsets: list[_EndOffsets] = []
+        self._looked_up_at = self._committed_at = 0.0
         self._committed: list[int] = []
         self._block_bytes = min(outputs.batch_bytes, cluster.max_message_bytes(self._target) // 2)
         self.configure(config.policy)
@@ -110,11 +110,11 @@ class Repartitioner:
     def advance(self) -> Shipment | None:
         has_read = self.is_started and self._read()
         is_idle = self.is_started and not (has_read or len(self._merger))
-        gap = _SECONDS_BETWEEN_IDLE_SURVEYS if is_idle else _SECONDS_BETWEEN_SURVEYS
-        if time.monotonic() < self._surveyed_at + gap and not (has_read and self._is_stocked()):
+        gap = _SECONDS_BETWEEN_IDLE_LOOKUPS if is_idle else _SECONDS_BETWEEN_LOOKUPS
+        if time.monotonic() < self._looked_up_at + gap and not (has_read and self._is_stocked()):
             return None
         # After the poll, so that nothing read from a new topic of the same name is passed on.
-        self._surveyed_at = time.monotonic()
+        self._looked_up_at = time.monotonic()
         if not self._is_same_topic():
             return None
         found = offsets.bounds(self._cluster, self._inputs.found, self._keys)
@@ -123,11 +123,11 @@ class Repartitioner:
             self._reporter.warn(("merge", self.name), message)
         elif self.is_started or self._start(found):
             ends = {key.partition: found[key].stop for key in self._keys}
-            self._surveys.append(_Survey(self._surveyed_at, ends))
-            if len(self._surveys) > _MOST_SURVEYS:
-                del self._surveys[1::2]
-        shipment = self._ship(self._merge(), found) if self._surveys else None
-        self.is_busy |= bool(shipment and self._unfinished(self._surveys[-1]))
+            self._end_offsets.append(_EndOffsets(self._looked_up_at, ends))
+            if len(self._end_offsets) > _MOST_END_OFFSETS:
+                del self._end_offsets[1::2]
+        shipment = self._ship(self._merge(), found) if self._end_offsets else None
+        self.is_busy |= bool(shipment and self._unfinished(self._end_offsets[-1]))
         return shipment
 
     def _is_same_topic(self) -> bool:
@@ -173,7 +173,7 @@ class Repartitioner:
                 lane.read_to = self._reader.position(key)
         for key, kept in offsets.bounds(self._cluster, self._inputs.found, out_of_range).items():
             self._find_place(key, kept)
-        ends = self._surveys[-1].ends if self._surveys else {}
+        ends = self._end_offsets[-1].ends if self._end_offsets else {}
         self.is_busy = any(lanes[key].read_to < ends.get(key.partition, 0) for key in hungry)
         return has_read
 
@@ -203,39 +203,40 @@ class Repartitioner:
             lane.read_to = self._reporter.place_within(key, lane.read_to, kept)
             self._merger.cut_back(key.partition, lane.read_to)
             self._reader.seek(key, lane.read_to)
-            self._surveys.clear()
+            self._end_offsets.clear()
 
     def _is_full(self, partition: int) -> bool:
         if self._merger.first_offset(partition) is None:
             return False
         return self._lanes[partition].has_many_letters or self._merger.is_full(partition)
 
-    def _unfinished(self, survey: _Survey) -> list[int]:
-        return [n for n, lane in enumerate(self._lanes) if lane.read_to < survey.ends[n]]
+    def _unfinished(self, seen: _EndOffsets) -> list[int]:
+        return [n for n, lane in enumerate(self._lanes) if lane.read_to < seen.ends[n]]
 
-    def _has_reached(self, survey: _Survey) -> bool:
-        return all(map(self._is_full, self._unfinished(survey)))
+    def _has_reached(self, seen: _EndOffsets) -> bool:
+        return all(map(self._is_full, self._unfinished(seen)))
 
     def _is_stocked(self) -> bool:
         """Whether there is a backlog, of which no more can be read until some has gone."""
-        return any(self._unfinished(s) and self._has_reached(s) for s in self._surveys[-1:])
+        return any(self._unfinished(s) and self._has_reached(s) for s in self._end_offsets[-1:])
 
     def _merge(self) -> Rows | None:
         """A message is ripe once every partition has been read as it stood `wait` later.
 
         So an idle partition delays nothing, and one that is slow to fetch is not taken for idle.
         """
-        reached = next(filter(self._has_reached, reversed(self._surveys)), None)
+        reached = next(filter(self._has_reached, reversed(self._end_offsets)), None)
         if reached is None:
             return None
         wait = self._kafka.repartition_wait
         ripe, overdue = (
             next(
-                (s for s in reversed(self._surveys) if s.time <= reached.time - age), _Survey(0, {})
+                (s for s in reversed(self._end_offsets) if s.time <= reached.time - age),
+                _EndOffsets(0, {}),
             )
             for age in (wait, 2 * wait + _SECONDS_TO_BE_OVERDUE)
         )
-        self._surveys = [survey for survey in self._surveys if survey.time >= overdue.time]
+        self._end_offsets = [seen for seen in self._end_offsets if seen.time >= overdue.time]
         return self._merger.take(self._unfinished(reached), ripe.ends, overdue.ends)
 
     def _ship(self, rows: Rows | None, found: Mapping[TopicPartition, range]) -> Shipment | None:

@@ -17,7 +17,7 @@ from streamcp.formats.catalog import FORMATS
 from streamcp.formats.options import FormatOptions
 from streamcp.kafka import offsets
 from streamcp.kafka.cluster import Cluster, Topic
-from streamcp.kafka.inputs import Inputs
+from streamcp.kafka.inputs import InputTopics
 from streamcp.kafka.outputs import Outputs
 from streamcp.kafka.partition import Bookmark, Partition, RekeyedPartition, name_of
 from streamcp.kafka.reader import Reader
@@ -50,7 +50,12 @@ class Restorer:
     """Loads partitions together and in short steps. One that must wait holds up no other."""
 
     def __init__(
-        self, config: Config, cluster: Cluster, inputs: Inputs, outputs: Outputs, reporter: Reporter
+        self,
+        config: Config,
+        cluster: Cluster,
+        inputs: InputTopics,
+        outputs: Outputs,
+        reporter: Reporter,
     ) -> None:
         self._config = config
         self._cluster = cluster

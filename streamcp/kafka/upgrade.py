@@ -25,7 +25,7 @@ _CLOCK_SKEW_SECONDS = 900  # between the workers that wrote a snapshot and the e
 _READINGS_APART = 16  # by which two detectors may disagree about one change
 
 
-class _Change(NamedTuple):
+class _ChangeSpan(NamedTuple):
     id: str
     kind: str
     rises: bool
@@ -37,7 +37,7 @@ class _Change(NamedTuple):
         kind = "level" if event.kind in ("step", "drift") else event.kind
         return cls(event.id, kind, event.delta > 0, event.index, event.detected_index)
 
-    def is_like(self, other: "_Change") -> bool:
+    def is_like(self, other: "_ChangeSpan") -> bool:
         gap = max(self.first, other.first) - min(self.last, other.last)
         return (self.kind, self.rises) == (other.kind, other.rises) and gap <= _READINGS_APART
 
@@ -49,11 +49,11 @@ class _Account:
         self.open = dict(inherited)  # streams by id
         self.alerts: dict[str, Event] = {}  # of those open, unless inherited
         self.inherited_ends: dict[str, Event] = {}
-        self.changes: dict[str, dict[str, _Change]] = defaultdict(dict)  # but for retracted ones
+        self.changes: dict[str, dict[str, _ChangeSpan]] = defaultdict(dict)  # unless retracted
         self._inherited = inherited
 
     def note(self, event: Event) -> None:
-        self.changes[event.stream][event.id] = _Change.of(event)
+        self.changes[event.stream][event.id] = _ChangeSpan.of(event)
         if event.status == "detected":
             self.open[event.id], self.alerts[event.id] = event.stream, event
             return
@@ -64,7 +64,7 @@ class _Account:
         if event.status == "retracted":
             del self.changes[event.stream][event.id]
 
-    def find(self, stream: str, change: _Change) -> str | None:
+    def find(self, stream: str, change: _ChangeSpan) -> str | None:
         return next((c.id for c in self.changes[stream].values() if c.is_like(change)), None)
 
 
@@ -151,7 +151,7 @@ class Upgrade:
             abs(level - alert.after) < abs(level - alert.before)
             for level in self._pipeline.overview([alert.stream]).level
         )
-        is_real = is_there or self._replayed.find(alert.stream, _Change.of(alert))
+        is_real = is_there or self._replayed.find(alert.stream, _ChangeSpan.of(alert))
         status: Status = "confirmed" if is_real else "retracted"
         return replace(alert, status=status)
 

@@ -14,7 +14,7 @@ from streamcp.kafka.assigned_partitions import AssignedPartitions
 from streamcp.kafka.cluster import Cluster
 from streamcp.kafka.committing import Committer
 from streamcp.kafka.failures import raise_if_fatal
-from streamcp.kafka.inputs import Inputs, find_inputs
+from streamcp.kafka.inputs import InputTopics, find_inputs
 from streamcp.kafka.membership import Membership, Polled
 from streamcp.kafka.outputs import Outputs
 from streamcp.kafka.partition import name_of
@@ -42,7 +42,7 @@ class Worker:
         self._health = health
         found = find_inputs(config, cluster)
         outputs = self._outputs = Outputs(config.kafka, cluster, found.values())
-        inputs = self._inputs = Inputs(config, cluster, outputs, found)
+        inputs = self._inputs = InputTopics(config, cluster, outputs, found)
         for name in inputs.subscribed:
             outputs.prepare_state(name, inputs.found[name])
         self._group = Membership(config.kafka)
@@ -56,7 +56,7 @@ class Worker:
         self._repartitioners: dict[str, Repartitioner] = {}
         self._assigned: set[TopicPartition] = set()
         self._generation: ConsumerGroupMetadata | None = None
-        self._next_survey = 0.0
+        self._next_refresh = 0.0
         self._is_cut_off = False
 
     def run(self, carry_on: Callable[[], bool]) -> None:
@@ -87,8 +87,8 @@ class Worker:
     def _turn(self) -> None:
         if not self._transactions.is_open:
             self._transactions.open()  # before any restore: it settles a commit left in doubt
-        if time.monotonic() >= self._next_survey:
-            self._survey_topics()
+        if time.monotonic() >= self._next_refresh:
+            self._refresh_topics()
         is_busy = self._partitions.is_busy or any(r.is_busy for r in self._repartitioners.values())
         polled = self._group.poll(0 if is_busy else _SECONDS_PER_POLL)
         self._follow_assignment(polled)
@@ -165,15 +165,18 @@ class Worker:
         self._drop(self._partitions.keys)
         time.sleep(_SECONDS_BETWEEN_RETRIES)
 
-    def _survey_topics(self) -> None:
+    def _refresh_topics(self) -> None:
         """Look for new and deleted input topics. This also shows whether Kafka is there."""
         try:
-            self._inputs.survey()
+            self._inputs.refresh()
         except KafkaError as error:
             self._reporter.warn("outage", f"cannot reach Kafka ({error}); waiting for it")
-            self._is_cut_off, self._next_survey = True, time.monotonic() + _SECONDS_BETWEEN_RETRIES
+            self._is_cut_off, self._next_refresh = True, time.monotonic() + _SECONDS_BETWEEN_RETRIES
             return
-        self._is_cut_off, self._next_survey = False, time.monotonic() + self._group.metadata_max_age
+        self._is_cut_off, self._next_refresh = (
+            False,
+            time.monotonic() + self._group.metadata_max_age,
+        )
         if not self._inputs.subscribed:
             self._reporter.warn("no inputs", "no input topic exists; waiting for one")
         self._group.subscribe(self._inputs.subscribed)

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from email.message import Message
+from email.message import Message as Headers
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any, Self
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 class Request:
     path: str  # still percent-encoded
     query: Mapping[str, str]
-    headers: Message
+    headers: Headers
 
 
 @dataclass(frozen=True, slots=True)

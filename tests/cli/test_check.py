@@ -7,15 +7,15 @@ import pytest
 from streamcp.cli import main
 from streamcp.kafka import clients
 from tests.support.broker import Broker
-from tests.support.harness import Scene, wait_until
+from tests.support.harness import Harness, wait_until
 from tests.support.messages import AVRO_SCHEMA, START
 from tests.support.registry import FakeRegistry
 
 
 @pytest.fixture
-def scene(broker, tmp_path):
-    with Scene(broker.bootstrap, tmp_path, partitions=2) as scene:
-        yield scene
+def harness(broker, tmp_path):
+    with Harness(broker.bootstrap, tmp_path, partitions=2) as harness:
+        yield harness
 
 
 @pytest.fixture
@@ -49,25 +49,25 @@ def test_without_a_broker_only_the_configuration_is_checked(check, tmp_path, mon
         assert expected in result[1]
 
 
-def test_it_shows_streams_and_their_rules_and_leaves_no_trace(scene, check):
+def test_it_shows_streams_and_their_rules_and_leaves_no_trace(harness, check):
     rules = [
         {"name": "pumps", "match": "pump-*", "min_change": 1},
         {"match": "debug*", "ignore": True},
         {"name": "fans", "match": "fan-*"},
     ]
-    scene.configure(rules=rules)
+    harness.configure(rules=rules)
     names = ["debug", "tank\x1b[2J\nforged", *(f"pump-{n:02}" for n in range(30))]
-    writer = scene.producer(transactional_id=scene.group)
+    writer = harness.producer(transactional_id=harness.group)
     writer.init_transactions()
     for messages, end in [
         ([*map(native, names), (b"debug", None)], writer.commit_transaction),
         ([native("aborted")], writer.abort_transaction),
     ]:
         writer.begin_transaction()
-        scene.send(messages, producer=writer)
+        harness.send(messages, producer=writer)
         end()
 
-    status, text = check("-c", scene.config_path)
+    status, text = check("-c", harness.config_path)
     assert status == 0, text
     assert "(2 partitions, format native): 32 streams in a sample of 32 messages" in text
     assert re.search(r"pump-00 +pumps +1 +1.5 +2025-12-17T19:33:20Z", text)
@@ -75,48 +75,50 @@ def test_it_shows_streams_and_their_rules_and_leaves_no_trace(scene, check):
     assert re.search(r"tank\\x1b\[2J\\nforged +defaults", text)
     assert "and 5 more, which --all lists" in text
     assert "no stream in the sample gets these rules: fans." in text
-    assert "pump-29" in check("-c", scene.config_path, "--all")[1]
-    assert [topic for topic in scene.cluster.topics() if scene.group in topic] == [scene.topic]
-    assert scene.group not in str(scene.admin.list_groups())
+    assert "pump-29" in check("-c", harness.config_path, "--all")[1]
+    assert [topic for topic in harness.cluster.topics() if harness.group in topic] == [
+        harness.topic
+    ]
+    assert harness.group not in str(harness.admin.list_groups())
 
 
-def test_it_reads_the_newest_messages(scene, check):
-    scene.send([(b"a", b"old junk")] * 5 + [native("a", n) for n in range(10)])
-    status, text = check("-c", scene.config_path, "--messages", 10)
+def test_it_reads_the_newest_messages(harness, check):
+    harness.send([(b"a", b"old junk")] * 5 + [native("a", n) for n in range(10)])
+    status, text = check("-c", harness.config_path, "--messages", 10)
     assert status == 0
     assert re.search(r"\ba +defaults +10 +9 ", text)
 
 
-def test_it_names_what_fails_what_would_fit_and_what_is_spread(scene, check):
+def test_it_names_what_fails_what_would_fit_and_what_is_spread(harness, check):
     for partition in (0, 1):
-        scene.send([(None, b"cpu,host=a idle=1")], partition=partition)
-    status, text = check("-c", scene.config_path)
+        harness.send([(None, b"cpu,host=a idle=1")], partition=partition)
+    status, text = check("-c", harness.config_path)
     assert status == 1
     assert "2 messages would go to the dead-letter topic" in text
     assert re.search(r"partition \d, offset 0: not JSON", text)
     assert "2 of these would fit" in text
     assert "format: influx" in text
 
-    scene.configure(inputs=[{"topic": scene.topic, "format": "influx"}])
-    status, text = check("-c", scene.config_path)
+    harness.configure(inputs=[{"topic": harness.topic, "format": "influx"}])
+    status, text = check("-c", harness.config_path)
     assert status == 1
     assert 'cpu/idle{host="a"}: partitions 0, 1' in text
     assert "routing_tag" in text
 
 
-def test_it_finds_what_would_stop_a_worker(scene, check):
-    scene.cluster.ensure(scene.state, 2)
-    scene.cluster.ensure(scene.dead_letters, 1, {"cleanup.policy": "compact"})
+def test_it_finds_what_would_stop_a_worker(harness, check):
+    harness.cluster.ensure(harness.state, 2)
+    harness.cluster.ensure(harness.dead_letters, 1, {"cleanup.policy": "compact"})
     options = {"session_timeout_ms": 500, "transaction_timeout_ms": 10**7}
-    scene.configure(kafka={"options": options})
-    with closing(clients.consumer(scene.kafka, group_id=scene.group)) as stranger:
-        stranger.subscribe([scene.topic])
+    harness.configure(kafka={"options": options})
+    with closing(clients.consumer(harness.kafka, group_id=harness.group)) as stranger:
+        stranger.subscribe([harness.topic])
         wait_until(lambda: stranger.poll(200) or stranger.assignment())
-        status, text = check("-c", scene.config_path)
+        status, text = check("-c", harness.config_path)
     assert status == 1
     for problem in (
-        f"{scene.state} has cleanup.policy=delete; set it to compact",
-        f"{scene.dead_letters} has cleanup.policy=compact; set it to delete",
+        f"{harness.state} has cleanup.policy=delete; set it to compact",
+        f"{harness.dead_letters} has cleanup.policy=compact; set it to delete",
         "another program uses group",
         "refuses a session timeout of 500 ms",
         "transaction.max.timeout.ms",
@@ -130,34 +132,34 @@ def test_it_finds_a_cluster_without_transactions(tmp_path, check, monkeypatch):
     logs = ("transaction.state.log", "offsets.topic")
     with (
         Broker(properties={f"{log}.replication.factor": 3 for log in logs}) as lone,
-        Scene(lone.bootstrap, tmp_path, options={"transaction_timeout_ms": 500}) as scene,
+        Harness(lone.bootstrap, tmp_path, options={"transaction_timeout_ms": 500}) as harness,
     ):
-        status, text = check("-c", scene.config_path)
+        status, text = check("-c", harness.config_path)
     assert status == 1
     assert re.search("offers no transactions .*CoordinatorNotAvailable.*replication.factor", text)
     assert "offsets.topic.replication.factor" in text
 
 
-def test_missing_and_empty_topics(scene, check):
-    assert "0 streams in a sample of 0 messages" in check("-c", scene.config_path)[1]
-    status, text = check("-c", scene.config_path, "--input-topic", f"{scene.group}.absent")
+def test_missing_and_empty_topics(harness, check):
+    assert "0 streams in a sample of 0 messages" in check("-c", harness.config_path)[1]
+    status, text = check("-c", harness.config_path, "--input-topic", f"{harness.group}.absent")
     assert status == 1
     assert "does not exist" in text
-    scene.configure(inputs=[{"pattern": f"{scene.group}-nothing.*"}])
-    status, text = check("-c", scene.config_path)
+    harness.configure(inputs=[{"pattern": f"{harness.group}-nothing.*"}])
+    status, text = check("-c", harness.config_path)
     assert status == 1
     assert "no topic matches the pattern" in text
 
 
-def test_a_registry_that_refuses_is_reported_without_its_password(scene, check):
-    scene.send([(b"k", b"\0\0\0\0\1\2a\0\0")])
-    assert "look like Avro" in check("-c", scene.config_path)[1]
+def test_a_registry_that_refuses_is_reported_without_its_password(harness, check):
+    harness.send([(b"k", b"\0\0\0\0\1\2a\0\0")])
+    assert "look like Avro" in check("-c", harness.config_path)[1]
     with FakeRegistry() as registry:
         registry.register("s", AVRO_SCHEMA)
         registry.failure = (401, {})
         access = {"url": registry.url, "username": "reader", "password": "hunter2"}
-        scene.configure(inputs=[{"topic": scene.topic, "format": "avro", "registry": access}])
-        status, text = check("-c", scene.config_path)
+        harness.configure(inputs=[{"topic": harness.topic, "format": "avro", "registry": access}])
+        status, text = check("-c", harness.config_path)
     assert status == 1
     assert "refused access (HTTP 401)" in text
     assert "hunter2" not in text

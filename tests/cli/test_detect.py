@@ -142,7 +142,7 @@ def test_the_report_is_written_but_never_over_the_input(detect, save, tmp_path, 
         ([PUMP, "--window", "8"], "window"),
     ],
 )
-def test_a_mistake_gets_one_line(arguments, cause, capsys):
+def test_an_error_gets_one_line(arguments, cause, capsys):
     assert main(["detect", *map(str, arguments)]) == 1
     output = capsys.readouterr()
     assert cause in output.err

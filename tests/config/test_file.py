@@ -116,11 +116,11 @@ def test_anchors_share_settings_between_rules(load):
         pytest.param("rules: " + "[" * 600, "nested too deeply", id="deep"),
     ],
 )
-def test_a_mistake_is_named_with_its_place(refusal, text, message):
+def test_an_error_is_named_with_its_place(refusal, text, message):
     assert message in refusal(text)
 
 
-def test_several_mistakes_are_reported_together(refusal):
+def test_several_errors_are_reported_together(refusal):
     message = refusal("defaults: {a: 1, b: 1, c: 1, d: 1, e: 1}")
     assert message.count("unknown key") == 3
     assert message.endswith("and 2 more")

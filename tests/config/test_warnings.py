@@ -40,7 +40,7 @@ def test_a_bare_star_in_a_topic_pattern():
     assert "is .* and not *" in warning
 
 
-def test_ordinary_patterns_raise_no_doubt():
+def test_ordinary_patterns_raise_no_warning():
     inputs = [{"pattern": pattern} for pattern in ("plant-.*", r"ward\d*", "line[a-z]*")]
     rules = [{"match": pattern} for pattern in ("sensor.*", '*{unit="mm[Hg]"}', "*/data.*")]
     assert warnings(inputs=inputs, rules=rules) == []

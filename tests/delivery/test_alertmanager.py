@@ -9,7 +9,7 @@ import pytest
 
 from streamcp.config.delivery import AlertmanagerConfig
 from streamcp.delivery.alertmanager import Alertmanager
-from streamcp.delivery.endpoint import DeliveryError, Fault
+from streamcp.delivery.endpoint import DeliveryError, FailureKind
 from tests.support.broker import free_port
 from tests.support.receivers import Clock, Hook, alertmanager, eventually, make_event, notices
 
@@ -124,7 +124,7 @@ def test_every_member_is_told_and_one_is_enough(real, change):
             send([refusing.url, dead], make_event(change))
     assert len(real.alerts(change)) == 1
     assert [call.path for call in other.calls] == ["/am/api/v2/alerts"]
-    assert raised.value.fault is Fault.UNAVAILABLE
+    assert raised.value.fault is FailureKind.UNAVAILABLE
 
 
 def test_a_member_that_missed_a_retraction_gets_it_later(real, change):

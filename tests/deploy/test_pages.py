@@ -6,27 +6,27 @@ import time
 
 from tests.support.browser import chromium, drawn, expect
 from tests.support.console import steps
-from tests.support.harness import Scene
+from tests.support.harness import Harness
 from tests.support.receivers import Hook, alertmanager, eventually
 
 CONSOLE = "https://console.example/streamcp"
 HOUR = 3600
 
 
-def send(scene, start, **streams):
+def send(harness, start, **streams):
     """A reading a second of each stream, on one partition, in records stamped with its time."""
-    producer = scene.producer()
+    producer = harness.producer()
     for second in range(max(map(len, streams.values()))):
         for name, values in streams.items():
             if second < len(values):
                 reading = json.dumps({"timestamp": start + second, "value": values[second]})
                 stamp = 1000 * (start + second)
-                producer.send(scene.topic, reading.encode(), name.encode(), None, 0, stamp)
+                producer.send(harness.topic, reading.encode(), name.encode(), None, 0, stamp)
     producer.flush()
 
 
-def start_two(scene):
-    workers = scene.start(), scene.start()
+def start_two(harness):
+    workers = harness.start(), harness.start()
     eventually(lambda: [worker.partitions() for worker in workers] == [1, 1], timeout=240)
     return workers
 
@@ -34,11 +34,11 @@ def start_two(scene):
 def test_history_pages_nobody_an_outage_does_and_links_work_on_every_worker(broker, tmp_path):
     now, step = int(time.time()), steps((50, 150), (70, 600)).round(2).tolist()
     with (
-        Scene(broker.bootstrap, tmp_path, partitions=2) as scene,
+        Harness(broker.bootstrap, tmp_path, partitions=2) as harness,
         alertmanager(tmp_path) as manager,
         Hook() as hook,
     ):
-        scene.configure(
+        harness.configure(
             defaults={"watch": ["level", "silence"]},
             http={"port": 0, "console": True, "external_url": CONSOLE},
             delivery={
@@ -46,9 +46,9 @@ def test_history_pages_nobody_an_outage_does_and_links_work_on_every_worker(brok
                 "webhooks": {"hook": {"url": hook.url, "match": {"status": "confirmed"}}},
             },
         )
-        send(scene, now - 144 * HOUR, old=step)
-        send(scene, now - 750, recent=step)
-        first = scene.start()
+        send(harness, now - 144 * HOUR, old=step)
+        send(harness, now - 750, recent=step)
+        first = harness.start()
         first.until(lambda: "recent" in [call.json["stream"] for call in hook.calls], "a page")
         first.until(
             lambda: first.metric("streamcp_deliveries_skipped_total", reason="backlog"), "a skip"
@@ -56,8 +56,8 @@ def test_history_pages_nobody_an_outage_does_and_links_work_on_every_worker(brok
         first.stop()
 
         # Its record timestamps are as old as any history, and its changes have left the window.
-        send(scene, now - 3 * HOUR, late=step, stopped=step[:140])
-        workers = start_two(scene)
+        send(harness, now - 3 * HOUR, late=step, stopped=step[:140])
+        workers = start_two(harness)
 
         def links():
             alerts = (alert for call in manager.pager.calls for alert in call.json["alerts"])
@@ -69,7 +69,7 @@ def test_history_pages_nobody_an_outage_does_and_links_work_on_every_worker(brok
         eventually(lambda: {"late", "stopped"} <= {call.json["stream"] for call in hook.calls})
         assert ("old", "step") not in links()
         assert ("old", "step") not in [(c.json["stream"], c.json["kind"]) for c in hook.calls]
-        assert ("step", "confirmed") in [(e["kind"], e["status"]) for e in scene.events()["old"]]
+        assert ("step", "confirmed") in [(e["kind"], e["status"]) for e in harness.events()["old"]]
 
         with chromium() as browser:
             page = browser.new_page()

@@ -154,6 +154,20 @@ def test_a_registry_that_is_down():
         decoder.rows(framed(1))
 
 
+def test_loopback_is_reached_without_the_proxy(registry, message, monkeypatch):
+    with FakeRegistry() as proxy:
+        monkeypatch.setenv("http_proxy", proxy.url)
+        monkeypatch.setenv("no_proxy", "")
+        assert avro(registry).rows(message) == ROWS
+    assert not proxy.requests
+
+
+def test_a_ca_file_without_certificates_is_named(registry, tmp_path):
+    (path := tmp_path / "ca.pem").write_text("none")
+    with pytest.raises(UserError, match=r"registry\.ca_file: cannot load .*ca\.pem"):
+        avro(registry, ca_file=path)
+
+
 def test_a_password_from_a_file(registry, message, tmp_path):
     path = tmp_path / "password"
     with pytest.raises(UserError, match="password_file: No such file"):

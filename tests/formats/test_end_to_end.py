@@ -10,7 +10,7 @@ from confluent_kafka.schema_registry import header_schema_id_serializer
 from streamcp import Detector
 from streamcp.cli import main
 from streamcp.formats.options import FormatName
-from tests.support.harness import Scene
+from tests.support.harness import Harness
 from tests.support.messages import AVRO_SCHEMA, KEY, START, avro_writer, otlp_request, producers
 from tests.support.receivers import eventually
 from tests.support.registry import FakeRegistry
@@ -35,15 +35,15 @@ def outcome(broker, tmp_path_factory):
     """Each topic gets a step, and a tombstone and a poison message just before it."""
     with (
         FakeRegistry() as registry,
-        Scene(broker.bootstrap, tmp_path_factory.mktemp("formats"), partitions=1) as scene,
+        Harness(broker.bootstrap, tmp_path_factory.mktemp("formats"), partitions=1) as harness,
     ):
         sources = producers(registry)
-        topics = {name: f"{scene.group}.{name}" for name in FORMATS}
+        topics = {name: f"{harness.group}.{name}" for name in FORMATS}
         in_header = {"schema.id.serializer": header_schema_id_serializer}
         write_with_header = avro_writer(registry, AVRO_SCHEMA, **in_header)
-        sender = scene.producer()
+        sender = harness.producer()
         for name, topic in topics.items():
-            scene.cluster.ensure(topic, 1, {"retention.ms": "-1"})
+            harness.cluster.ensure(topic, 1, {"retention.ms": "-1"})
             for index, (time, value) in enumerate(zip(TIMES, VALUES.tolist(), strict=True)):
                 headers = []
                 if index == 80:
@@ -57,18 +57,18 @@ def outcome(broker, tmp_path_factory):
                 # Only a bare number takes its time from the record.
                 sent_at = time if name == "number" else time + 5
                 sender.send(topic, message, KEY, headers=headers, timestamp_ms=sent_at * 1000)
-        scene.cluster.ensure(unkeyed := f"{scene.group}.unkeyed", 2, {"retention.ms": "-1"})
+        harness.cluster.ensure(unkeyed := f"{harness.group}.unkeyed", 2, {"retention.ms": "-1"})
         for index, time in enumerate(TIMES):
             sender.send(unkeyed, histogram(index), partition=index % 2, timestamp_ms=time * 1000)
         sender.flush()
 
         inputs = [{"topic": topics[n], "format": n, **sources[n].options} for n in FORMATS]
         inputs.append({"topic": unkeyed, "format": "otlp", "repartition": True})
-        scene.configure(inputs=inputs)
-        scene.start(no_proxy="*")
-        scene.catch_up(*topics.values())
-        eventually(lambda: len(scene.events().get(LATENCY, [])) == 2)
-        yield sources, topics, scene.events(), scene.read(scene.dead_letters), scene
+        harness.configure(inputs=inputs)
+        harness.start()
+        harness.catch_up(*topics.values())
+        eventually(lambda: len(harness.events().get(LATENCY, [])) == 2)
+        yield sources, topics, harness.events(), harness.read(harness.dead_letters), harness
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -100,8 +100,8 @@ def command(capsys, *arguments):
 
 @pytest.mark.parametrize("name", ["native", "otlp", "protobuf"])
 def test_detect_replays_a_topic_to_the_workers_events(outcome, name, capsys, tmp_path):
-    sources, topics, events, _, scene = outcome
-    flags = ["--topic", topics[name], "-c", scene.config_path, "--report", tmp_path / "out.html"]
+    sources, topics, events, _, harness = outcome
+    flags = ["--topic", topics[name], "-c", harness.config_path, "--report", tmp_path / "out.html"]
     status, out, err = command(capsys, "detect", *flags, "--json")
     assert status == 0, err
     assert list(map(json.loads, out.splitlines())) == events[sources[name].stream]
@@ -110,8 +110,8 @@ def test_detect_replays_a_topic_to_the_workers_events(outcome, name, capsys, tmp
 
 
 def test_detect_guesses_the_format_and_starts_where_it_is_told(outcome, capsys):
-    _, topics, _, _, scene = outcome
-    flags = ["detect", "--bootstrap-servers", scene.cluster.address, "--topic"]
+    _, topics, _, _, harness = outcome
+    flags = ["detect", "--bootstrap-servers", harness.cluster.address, "--topic"]
     status, out, err = command(capsys, *flags, topics["otlp"], "--since", "2025-12-17T19:33:55Z")
     assert "1 change in 130 readings" in out
     assert "The format is otlp" in err
@@ -125,16 +125,16 @@ def test_detect_guesses_the_format_and_starts_where_it_is_told(outcome, capsys):
 
 @pytest.mark.parametrize("name", ["otlp", "protobuf"])
 def test_check_recognises_the_format(outcome, name, capsys):
-    _, topics, _, _, scene = outcome
-    flags = ["--bootstrap-servers", scene.cluster.address, "--input-topic", topics[name]]
+    _, topics, _, _, harness = outcome
+    flags = ["--bootstrap-servers", harness.cluster.address, "--input-topic", topics[name]]
     assert f"    format: {name}\n" in command(capsys, "check", *flags)[1]
 
 
 def test_a_cumulative_histogram_without_a_key_gives_its_means(outcome, capsys):
-    _, _, events, _, scene = outcome
+    _, _, events, _, harness = outcome
     *_, closing = events[LATENCY]
     assert (closing["status"], closing["index"]) == ("confirmed", 90)
     assert (closing["before"], closing["after"]) == pytest.approx((70, 78), abs=0.4)
-    flags = ["--topic", f"{scene.group}.unkeyed", "-c", scene.config_path, "--json"]
+    flags = ["--topic", f"{harness.group}.unkeyed", "-c", harness.config_path, "--json"]
     replayed = command(capsys, "detect", *flags)[1]
     assert list(map(json.loads, replayed.splitlines())) == events[LATENCY]

@@ -1,9 +1,9 @@
 import pytest
 
-from tests.support.harness import Scene
+from tests.support.harness import Harness
 
 
 @pytest.fixture
-def scene(broker, tmp_path):
-    with Scene(broker.bootstrap, tmp_path) as scene:
-        yield scene
+def harness(broker, tmp_path):
+    with Harness(broker.bootstrap, tmp_path) as harness:
+        yield harness

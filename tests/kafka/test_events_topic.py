@@ -10,24 +10,24 @@ from streamcp.monitoring.console.event_log import LogUnavailableError
 from tests.support.console import change_of
 
 
-def test_it_reads_this_groups_committed_events_from_any_stretch(scene):
-    topic = EventsTopic(scene.kafka.model_copy(update={"alerts_topic": scene.alerts}))
-    with pytest.raises(LogUnavailableError, match=f"Cannot read topic {scene.alerts}"):
+def test_it_reads_this_groups_committed_events_from_any_stretch(harness):
+    topic = EventsTopic(harness.kafka.model_copy(update={"alerts_topic": harness.alerts}))
+    with pytest.raises(LogUnavailableError, match=f"Cannot read topic {harness.alerts}"):
         topic.offsets()
 
-    scene.cluster.ensure(scene.alerts, 2)
-    producer = scene.producer(transactional_id=scene.group)
+    harness.cluster.ensure(harness.alerts, 2)
+    producer = harness.producer(transactional_id=harness.group)
     producer.init_transactions()
-    groups = {"ours": scene.group, "aborted": scene.group, "theirs": "staging", "unnamed": None}
+    groups = {"ours": harness.group, "aborted": harness.group, "theirs": "staging", "unnamed": None}
     for change, group in groups.items():
         producer.begin_transaction()
-        producer.send(scene.alerts, b"no event", partition=1)
+        producer.send(harness.alerts, b"no event", partition=1)
         for event in change_of("a", change):
             headers = cloudevents_headers(event, Origin(group))
-            producer.send(scene.alerts, event.to_json().encode(), None, headers, 1)
+            producer.send(harness.alerts, event.to_json().encode(), None, headers, 1)
         producer.flush()
         (producer.abort_transaction if change == "aborted" else producer.commit_transaction)()
-    scene.read(scene.alerts)
+    harness.read(harness.alerts)
 
     assert topic.offsets() == {0: range(0), 1: range(16)}
     everything = topic.read(1, range(16))

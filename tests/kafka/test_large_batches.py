@@ -60,23 +60,23 @@ def test_a_large_batch_within_the_limit_comes_in_parts():
     assert [offset for c in chunks for offset in c.records.offsets] == list(range(1, 20))
 
 
-def test_the_worker_dead_letters_it_once_and_check_names_it(scene, capsys):
+def test_the_worker_dead_letters_it_once_and_check_names_it(harness, capsys):
     fleet = Simulation(11)
-    scene.configure(kafka={"max_batch_bytes": MB, "instance_id": "only"})
-    bulky = scene.producer(compression_type="gzip", batch_size=8 * MB, linger_ms=10_000)
-    scene.send(fleet.messages(0, 200, 50), partition=0)
-    first, *_, last = scene.send([(b"k", bytes(MB // 2))] * 4, producer=bulky, partition=0)
+    harness.configure(kafka={"max_batch_bytes": MB, "instance_id": "only"})
+    bulky = harness.producer(compression_type="gzip", batch_size=8 * MB, linger_ms=10_000)
+    harness.send(fleet.messages(0, 200, 50), partition=0)
+    first, *_, last = harness.send([(b"k", bytes(MB // 2))] * 4, producer=bulky, partition=0)
     for start in (200, 300):  # the second time, it is met in a replay
-        scene.send(fleet.messages(start, start + 100, 50), partition=0)
-        worker = scene.start()
-        scene.catch_up()
+        harness.send(fleet.messages(start, start + 100, 50), partition=0)
+        worker = harness.start()
+        harness.catch_up()
         worker.kill()
-    assert scene.events() == undisturbed(fleet, 400)
-    (letter,) = scene.read(scene.dead_letters)
+    assert harness.events() == undisturbed(fleet, 400)
+    (letter,) = harness.read(harness.dead_letters)
     notes, detail = dict(letter.headers), f"offsets {first.offset} to {last.offset} expands past"
     assert (notes["reason"], int(notes["offset"])) == (b"too_large", first.offset)
     assert detail in notes["detail"].decode()
     assert len(next(unpack(letter.value, 0, [])).records) == 4
 
-    assert main(["check", "-c", str(scene.config_path)]) == 1
+    assert main(["check", "-c", str(harness.config_path)]) == 1
     assert detail in capsys.readouterr().out

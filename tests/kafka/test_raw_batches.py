@@ -164,12 +164,12 @@ def test_splitting_records_keeps_every_column():
     assert [after.keys[at] for at in range(len(after))] == list(after.keys)
 
 
-def read_both_ways(scene, topic, first):
+def read_both_ways(harness, topic, first):
     key, results = TopicPartition(topic, 0), []
-    end = scene.ends(topic)[key]
+    end = harness.ends(topic)[key]
     for is_raw in (False, True):
         options = {"fetch_max_wait_ms": 10, "max_partition_fetch_bytes": 5000}
-        with closing(clients.consumer(scene.kafka, **options)) as consumer:
+        with closing(clients.consumer(harness.kafka, **options)) as consumer:
             if is_raw:
                 read_raw_batches(consumer)
             consumer.assign([key])
@@ -191,57 +191,59 @@ def send_random(producer, topic, dice, marker=b""):
     producer.flush()
 
 
-def test_both_paths_agree_on_codecs_headers_tombstones_and_aborted_transactions(scene):
+def test_both_paths_agree_on_codecs_headers_tombstones_and_aborted_transactions(harness):
     dice = random.Random(6)
     producers = [
-        scene.producer(compression_type=codec, transactional_id=f"{scene.group}.{codec}")
+        harness.producer(compression_type=codec, transactional_id=f"{harness.group}.{codec}")
         for codec in CODECS
     ]
-    plain = scene.producer()
+    plain = harness.producer()
     for producer in producers:
         producer.init_transactions()
     for turn in range(4):  # five transactions are open at once, and every other one aborts
         for producer in producers:
             producer.begin_transaction()
         for number, producer in 2 * list(enumerate(producers, turn)):
-            send_random(producer, scene.topic, dice, b"aborted" * (number % 2))
-        send_random(plain, scene.topic, dice)
+            send_random(producer, harness.topic, dice, b"aborted" * (number % 2))
+        send_random(plain, harness.topic, dice)
         for number, producer in enumerate(producers, turn):
             (producer.abort_transaction if number % 2 else producer.commit_transaction)()
 
-    everything = read_both_ways(scene, scene.topic, 0)
+    everything = read_both_ways(harness, harness.topic, 0)
     assert len(everything) == 10 * 40 + 4 * 20
     assert not any(key.startswith(b"aborted") for _, _, key, _, _ in everything)
     assert any(time == NO_TIME for _, time, *_ in everything)
     for first in (7, 33, 415):  # in the middle of batches
-        assert read_both_ways(scene, scene.topic, first) == [r for r in everything if r[0] >= first]
+        assert read_both_ways(harness, harness.topic, first) == [
+            r for r in everything if r[0] >= first
+        ]
 
 
-def test_both_paths_agree_on_a_compacted_topic_with_the_brokers_timestamps(scene):
-    topic, dice = f"{scene.group}.compacted", random.Random(7)
+def test_both_paths_agree_on_a_compacted_topic_with_the_brokers_timestamps(harness):
+    topic, dice = f"{harness.group}.compacted", random.Random(7)
     settings = {
         "cleanup.policy": "compact",
         "message.timestamp.type": "LogAppendTime",
         "min.cleanable.dirty.ratio": "0",
         "segment.ms": "1",
     }
-    scene.cluster.ensure(topic, 1, settings)
+    harness.cluster.ensure(topic, 1, settings)
     for codec in CODECS:
-        send_random(scene.producer(compression_type=codec), topic, dice)
-    wait_until(lambda: len(scene.read(topic)) < 70, "compaction")
-    scene.admin.alter_configs(
+        send_random(harness.producer(compression_type=codec), topic, dice)
+    wait_until(lambda: len(harness.read(topic)) < 70, "compaction")
+    harness.admin.alter_configs(
         [ConfigResource("topic", topic, {"min.compaction.lag.ms": "3600000"})]
     )
-    offsets = [row[0] for row in read_both_ways(scene, topic, 0)]
+    offsets = [row[0] for row in read_both_ways(harness, topic, 0)]
     assert (np.diff(offsets) > 1).any()
 
 
-def test_a_worker_falls_back_to_plain_polls_and_says_so(scene):
+def test_a_worker_falls_back_to_plain_polls_and_says_so(harness):
     fleet = Simulation(22)
     for first in (0, 200):
-        scene.send(fleet.messages(first, first + 200, 10))
-        worker = scene.start(fault=break_the_probe)
-        scene.catch_up()
+        harness.send(fleet.messages(first, first + 200, 10))
+        worker = harness.start(fault=break_the_probe)
+        harness.catch_up()
         worker.stop()
         assert "using plain poll()" in worker.log
-    assert scene.events() == undisturbed(fleet, 400)
+    assert harness.events() == undisturbed(fleet, 400)

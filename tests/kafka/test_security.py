@@ -15,7 +15,7 @@ from streamcp.kafka.cluster import Cluster
 from streamcp.simulation import Simulation
 from tests.support.broker import JVM_FLAGS, Broker
 from tests.support.broker_oauth import Provider
-from tests.support.harness import Scene, wait_until
+from tests.support.harness import Harness, wait_until
 from tests.support.undisturbed import undisturbed
 
 PASSWORD = "correct-horse"
@@ -76,9 +76,9 @@ def guarded(keys, provider):
 
 
 @pytest.fixture
-def scene(guarded, tmp_path):
-    with Scene(guarded.bootstrap, tmp_path) as scene:
-        yield scene
+def harness(guarded, tmp_path):
+    with Harness(guarded.bootstrap, tmp_path) as harness:
+        yield harness
 
 
 def login(broker, keys, mechanism="PLAIN", **sasl):
@@ -89,9 +89,9 @@ def login(broker, keys, mechanism="PLAIN", **sasl):
     }
 
 
-def grant_what_the_manual_lists(scene, without=None):
-    names = {"readings": scene.topic, "alerts": scene.alerts}
-    names |= {"streamcp": scene.group, "streamcp.": f"{scene.group}."}
+def grant_what_the_manual_lists(harness, without=None):
+    names = {"readings": harness.topic, "alerts": harness.alerts}
+    names |= {"streamcp": harness.group, "streamcp.": f"{harness.group}."}
     rows = re.findall(
         r"\| (topic|group|transactional id) \| `(.+?)` \| (.+?) \|", MANUAL.read_text()
     )
@@ -108,28 +108,28 @@ def grant_what_the_manual_lists(scene, without=None):
             spelled = re.sub(r"\B([A-Z])", r"_\1", operation).upper()
             allow = admin.ACLOperation[spelled], admin.ACLPermissionType.ALLOW
             acls.append(admin.ACL("User:alice", "*", *allow, resource))
-    assert not scene.admin.create_acls(acls)["failed"]
-    wait_until(lambda: scene.admin.describe_acls(acls[-1])[0], "the ACLs")
+    assert not harness.admin.create_acls(acls)["failed"]
+    wait_until(lambda: harness.admin.describe_acls(acls[-1])[0], "the ACLs")
 
 
-def works(scene, **environment):
+def works(harness, **environment):
     fleet = Simulation(11)
-    scene.send(fleet.messages(0, 300, 50))
-    worker = scene.start("--log-level", "debug", **environment)
-    scene.catch_up()
+    harness.send(fleet.messages(0, 300, 50))
+    worker = harness.start("--log-level", "debug", **environment)
+    harness.catch_up()
     worker.stop()
-    assert scene.events() == undisturbed(fleet, 300)
+    assert harness.events() == undisturbed(fleet, 300)
     assert PASSWORD not in worker.log
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-def test_sasl_over_tls_with_the_documented_acls(scene, guarded, keys, mechanism):
-    grant_what_the_manual_lists(scene)
-    scene.configure(kafka=login(guarded, keys, mechanism))
+def test_sasl_over_tls_with_the_documented_acls(harness, guarded, keys, mechanism):
+    grant_what_the_manual_lists(harness)
+    harness.configure(kafka=login(guarded, keys, mechanism))
     if mechanism == "PLAIN":
-        works(scene, STREAMCP_KAFKA__SASL__PASSWORD=PASSWORD)
+        works(harness, STREAMCP_KAFKA__SASL__PASSWORD=PASSWORD)
     else:
-        works(scene, STREAMCP_KAFKA__SASL__PASSWORD_FILE=str(keys / "password"))
+        works(harness, STREAMCP_KAFKA__SASL__PASSWORD_FILE=str(keys / "password"))
 
 
 def oauth_login(broker, keys, provider, **sasl):
@@ -137,17 +137,17 @@ def oauth_login(broker, keys, provider, **sasl):
     return login(broker, keys) | {"sasl": {"mechanism": "OAUTHBEARER", **client, **sasl}}
 
 
-def test_oauth_goes_on_past_the_life_of_a_token(scene, guarded, keys, provider, monkeypatch):
+def test_oauth_goes_on_past_the_life_of_a_token(harness, guarded, keys, provider, monkeypatch):
     monkeypatch.setattr(provider, "lifetime", 3)
     monkeypatch.setattr(provider, "granted", [])
-    grant_what_the_manual_lists(scene)
-    scene.configure(kafka=oauth_login(guarded, keys, provider, extensions={"pool": "a"}))
-    fleet, worker = Simulation(11), scene.start("--log-level", "debug").await_ready()
+    grant_what_the_manual_lists(harness)
+    harness.configure(kafka=oauth_login(guarded, keys, provider, extensions={"pool": "a"}))
+    fleet, worker = Simulation(11), harness.start("--log-level", "debug").await_ready()
     wait_until(lambda: len(provider.granted) >= 3, "the first token to run out")
-    scene.send(fleet.messages(0, 300, 50))
-    scene.catch_up()
+    harness.send(fleet.messages(0, 300, 50))
+    harness.catch_up()
     worker.stop()
-    assert scene.events() == undisturbed(fleet, 300)
+    assert harness.events() == undisturbed(fleet, 300)
     assert "dropping all state" not in worker.log
     assert not any(secret in worker.log for secret in [PASSWORD, *provider.granted])
 
@@ -159,7 +159,7 @@ def test_oauth_goes_on_past_the_life_of_a_token(scene, guarded, keys, provider, 
         ({"audience": "another"}, "authentication failed.*audience"),
     ],
 )
-def test_oauth_mistakes_name_their_cause(guarded, keys, provider, sasl, advice):
+def test_oauth_errors_name_their_cause(guarded, keys, provider, sasl, advice):
     with pytest.raises(UserError, match=advice) as refusal:
         Cluster(KafkaConfig(**oauth_login(guarded, keys, provider, **sasl)))
     assert "hunter2" not in str(refusal.value)
@@ -178,14 +178,14 @@ def test_oauth_mistakes_name_their_cause(guarded, keys, provider, sasl, advice):
     ],
     ids=str,
 )
-def test_check_finds_a_missing_acl(scene, guarded, keys, capsys, missing, complaint):
-    grant_what_the_manual_lists(scene, without=missing)
-    scene.configure(kafka=login(guarded, keys, password=PASSWORD))
-    assert main(["check", "-c", str(scene.config_path)]) == bool(missing)
+def test_check_finds_a_missing_acl(harness, guarded, keys, capsys, missing, complaint):
+    grant_what_the_manual_lists(harness, without=missing)
+    harness.configure(kafka=login(guarded, keys, password=PASSWORD))
+    assert main(["check", "-c", str(harness.config_path)]) == bool(missing)
     assert re.search(complaint, "".join(capsys.readouterr()))
 
 
-def test_mutual_tls_with_an_encrypted_key(scene, guarded, keys):
+def test_mutual_tls_with_an_encrypted_key(harness, guarded, keys):
     files = {
         "ca_file": "broker.pem",
         "cert_file": "client.pem",
@@ -193,8 +193,8 @@ def test_mutual_tls_with_an_encrypted_key(scene, guarded, keys):
         "key_password_file": "password",
     }
     tls = {key: str(keys / name) for key, name in files.items()}
-    scene.configure(kafka={"bootstrap_servers": guarded.addresses["SSL"], "tls": tls})
-    works(scene)
+    harness.configure(kafka={"bootstrap_servers": guarded.addresses["SSL"], "tls": tls})
+    works(harness)
 
 
 @pytest.mark.parametrize(
@@ -202,18 +202,18 @@ def test_mutual_tls_with_an_encrypted_key(scene, guarded, keys):
     [("topic", "readings"), ("group", "streamcp"), ("transactional id", "streamcp.*")],
     ids=str,
 )
-def test_a_missing_acl_stops_the_worker_and_points_to_the_manual(scene, guarded, keys, missing):
-    grant_what_the_manual_lists(scene, without=missing)
-    scene.configure(kafka=login(guarded, keys, password=PASSWORD))
-    worker = scene.start()
+def test_a_missing_acl_stops_the_worker_and_points_to_the_manual(harness, guarded, keys, missing):
+    grant_what_the_manual_lists(harness, without=missing)
+    harness.configure(kafka=login(guarded, keys, password=PASSWORD))
+    worker = harness.start()
     assert worker.wait() == 1
     assert "docs/security.md" in worker.log.splitlines()[-1]
 
 
 @pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
-def test_a_wrong_password_gives_one_line_without_it(scene, guarded, keys, mechanism):
-    scene.configure(kafka=login(guarded, keys, mechanism, password="hunter2"))
-    worker = scene.start()
+def test_a_wrong_password_gives_one_line_without_it(harness, guarded, keys, mechanism):
+    harness.configure(kafka=login(guarded, keys, mechanism, password="hunter2"))
+    worker = harness.start()
     assert worker.wait() == 1
     (line,) = worker.log.splitlines()
     assert "authentication failed" in line
@@ -232,7 +232,7 @@ def test_a_wrong_password_gives_one_line_without_it(scene, guarded, keys, mechan
         ("SSL", {"cert_file": "client.pem", "key_file": "client.key"}, "key_password"),
     ],
 )
-def test_other_mistakes_name_their_cause(guarded, keys, listener, tls, advice):
+def test_other_errors_name_their_cause(guarded, keys, listener, tls, advice):
     config = KafkaConfig(
         bootstrap_servers=guarded.addresses[listener],
         tls={key: keys / name for key, name in tls.items()},

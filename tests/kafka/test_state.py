@@ -11,7 +11,7 @@ from streamcp.config.policy import Policy
 from streamcp.kafka.offsets import mark
 from streamcp.pipeline import Pipeline, snapshot
 from streamcp.simulation import Simulation
-from tests.support.harness import Scene, wait_until
+from tests.support.harness import Harness, wait_until
 from tests.support.undisturbed import undisturbed
 
 FLEET = Simulation(22)
@@ -19,18 +19,18 @@ STATIC = {"instance_id": "only"}
 
 
 @pytest.fixture
-def scene(broker, tmp_path):
-    with Scene(broker.bootstrap, tmp_path, partitions=1) as scene:
-        scene.configure(kafka=STATIC)
-        scene.partition = TopicPartition(scene.topic, 0)
-        yield scene
+def harness(broker, tmp_path):
+    with Harness(broker.bootstrap, tmp_path, partitions=1) as harness:
+        harness.configure(kafka=STATIC)
+        harness.partition = TopicPartition(harness.topic, 0)
+        yield harness
 
 
-def work_through(scene, first, stop):
+def work_through(harness, first, stop):
     """Start a worker, and return it once it has committed these readings."""
-    worker = scene.start().await_ready()
-    scene.send(FLEET.messages(first, stop, 10))
-    scene.catch_up()
+    worker = harness.start().await_ready()
+    harness.send(FLEET.messages(first, stop, 10))
+    harness.catch_up()
     return worker
 
 
@@ -64,164 +64,166 @@ NEW_POLICY = {
 }
 
 
-def test_a_crash_is_replayed_under_the_old_rules_before_new_ones_apply(scene):
-    work_through(scene, 0, 300).kill()
-    scene.configure(kafka=STATIC, **NEW_POLICY)
-    work_through(scene, 300, 900)
-    assert scene.events() == expected_with_change(300, 900, **NEW_POLICY)
+def test_a_crash_is_replayed_under_the_old_rules_before_new_ones_apply(harness):
+    work_through(harness, 0, 300).kill()
+    harness.configure(kafka=STATIC, **NEW_POLICY)
+    work_through(harness, 300, 900)
+    assert harness.events() == expected_with_change(300, 900, **NEW_POLICY)
 
 
-def test_reloading_keeps_exactly_once_and_a_bad_file_keeps_the_old_rules(scene):
-    worker = work_through(scene, 0, 200)
-    scene.config_path.write_text("defaults: {windw: 64}")
+def test_reloading_keeps_exactly_once_and_a_bad_file_keeps_the_old_rules(harness):
+    worker = work_through(harness, 0, 200)
+    harness.config_path.write_text("defaults: {windw: 64}")
     worker.signal(signal.SIGHUP)
     worker.await_log("keeping the old rules.*windw")
     wait_until(lambda: worker.metric("streamcp_config_last_reload_successful") == 0)
-    scene.send(FLEET.messages(200, 300, 10))
-    scene.catch_up()
+    harness.send(FLEET.messages(200, 300, 10))
+    harness.catch_up()
 
-    scene.configure(kafka=STATIC | {"snapshot_interval": "1h"}, **NEW_POLICY)
+    harness.configure(kafka=STATIC | {"snapshot_interval": "1h"}, **NEW_POLICY)
     worker.signal(signal.SIGHUP)
     worker.await_log("the change to `kafka` takes effect on restart")
     wait_until(lambda: worker.metric("streamcp_config_last_reload_successful") == 1)
-    scene.send(FLEET.messages(300, 500, 10))
-    scene.catch_up()
+    harness.send(FLEET.messages(300, 500, 10))
+    harness.catch_up()
     worker.kill()
-    work_through(scene, 500, 900)
-    assert scene.events() == expected_with_change(300, 900, **NEW_POLICY)
+    work_through(harness, 500, 900)
+    assert harness.events() == expected_with_change(300, 900, **NEW_POLICY)
 
 
-def test_a_crash_is_replayed_in_the_old_format(scene):
-    worker = scene.start().await_ready()
-    scene.send((b"tank", json.dumps({"value": 20}).encode()) for _ in range(99))
-    scene.catch_up()
+def test_a_crash_is_replayed_in_the_old_format(harness):
+    worker = harness.start().await_ready()
+    harness.send((b"tank", json.dumps({"value": 20}).encode()) for _ in range(99))
+    harness.catch_up()
     worker.kill()
-    scene.configure(kafka=STATIC, inputs=[{"topic": scene.topic, "format": "number"}])
-    scene.send([(b"tank", b"25")] * 99)
-    scene.start()
-    scene.catch_up()
-    assert [(e["status"], e["index"]) for e in scene.events()["tank"]] == [
+    harness.configure(kafka=STATIC, inputs=[{"topic": harness.topic, "format": "number"}])
+    harness.send([(b"tank", b"25")] * 99)
+    harness.start()
+    harness.catch_up()
+    assert [(e["status"], e["index"]) for e in harness.events()["tank"]] == [
         ("detected", 99),
         ("confirmed", 99),
     ]
 
 
-def test_a_damaged_or_newer_snapshot_stops_the_worker_until_it_is_reset(scene, monkeypatch):
-    work_through(scene, 0, 100).stop()
-    sound = [r.value for r in scene.read(scene.state) if r.key == snapshot.PARTITION_KEY][-1]
+def test_a_damaged_or_newer_snapshot_stops_the_worker_until_it_is_reset(harness, monkeypatch):
+    work_through(harness, 0, 100).stop()
+    sound = [r.value for r in harness.read(harness.state) if r.key == snapshot.PARTITION_KEY][-1]
     record = snapshot.unseal(snapshot.PARTITION_KEY, sound, snapshot.PartitionRecord)
     monkeypatch.setattr(snapshot, "VERSION", snapshot.VERSION + 1)
     newer = snapshot.seal(snapshot.PARTITION_KEY, record)
 
     for value, cause in ((sound[:-1], "damaged"), (newer, "newer release")):
-        scene.send([(snapshot.PARTITION_KEY, value)], scene.state)
-        worker = scene.start()
+        harness.send([(snapshot.PARTITION_KEY, value)], harness.state)
+        worker = harness.start()
         assert worker.wait() == 1
         last_line = worker.log.splitlines()[-1]
         assert cause in last_line
-        assert f"delete topic {scene.state}" in last_line
+        assert f"delete topic {harness.state}" in last_line
 
-    scene.admin.delete_topics([scene.state])
-    wait_until(lambda: not scene.cluster.describe(scene.state))
-    assert "warm up afresh" in work_through(scene, 100, 500).log
-    assert scene.events() == expected_with_loss(100, 100, 500)
+    harness.admin.delete_topics([harness.state])
+    wait_until(lambda: not harness.cluster.describe(harness.state))
+    assert "warm up afresh" in work_through(harness, 100, 500).log
+    assert harness.events() == expected_with_loss(100, 100, 500)
 
 
-def test_offsets_moved_back_stop_the_worker_and_lost_ones_do_not(scene):
-    scene.configure()
-    work_through(scene, 0, 300).stop()
-    scene.admin.alter_group_offsets(scene.group, {scene.partition: OffsetAndMetadata(0, "", -1)})
-    worker = scene.start()
+def test_offsets_moved_back_stop_the_worker_and_lost_ones_do_not(harness):
+    harness.configure()
+    work_through(harness, 0, 300).stop()
+    harness.admin.alter_group_offsets(
+        harness.group, {harness.partition: OffsetAndMetadata(0, "", -1)}
+    )
+    worker = harness.start()
     assert worker.wait() == 1
     assert "has been moved back to 0" in worker.log
 
-    scene.admin.delete_groups([scene.group])
-    assert "going on from its snapshot's" in work_through(scene, 300, 600).log
-    assert scene.events() == undisturbed(FLEET, 600)
+    harness.admin.delete_groups([harness.group])
+    assert "going on from its snapshot's" in work_through(harness, 300, 600).log
+    assert harness.events() == undisturbed(FLEET, 600)
 
 
-def test_an_offset_beyond_the_end_does_not_mute_what_comes_next(scene):
-    scene.configure()
-    work_through(scene, 0, 100).stop()
-    beyond = {scene.partition: OffsetAndMetadata(10**6, "", -1)}
-    scene.admin.alter_group_offsets(scene.group, beyond)
-    assert "before the group's offset" in work_through(scene, 100, 500).log
-    assert scene.events() == undisturbed(FLEET, 500)
+def test_an_offset_beyond_the_end_does_not_mute_what_comes_next(harness):
+    harness.configure()
+    work_through(harness, 0, 100).stop()
+    beyond = {harness.partition: OffsetAndMetadata(10**6, "", -1)}
+    harness.admin.alter_group_offsets(harness.group, beyond)
+    assert "before the group's offset" in work_through(harness, 100, 500).log
+    assert harness.events() == undisturbed(FLEET, 500)
 
 
-def test_the_committed_offset_has_aged_out(scene):
-    work_through(scene, 0, 100).stop()
-    scene.send([(b"lost", b"never read")] * 5)
-    scene.admin.delete_records(scene.ends())
-    worker = work_through(scene, 100, 500)
+def test_the_committed_offset_has_aged_out(harness):
+    work_through(harness, 0, 100).stop()
+    harness.send([(b"lost", b"never read")] * 5)
+    harness.admin.delete_records(harness.ends())
+    worker = work_through(harness, 100, 500)
     assert "is no longer in Kafka" in worker.log
     assert worker.metric("streamcp_messages_lost_total") == 5
-    assert scene.events() == undisturbed(FLEET, 500)
+    assert harness.events() == undisturbed(FLEET, 500)
 
 
-def test_the_snapshots_offset_has_aged_out(scene):
-    worker = scene.start().await_ready()
-    wait_until(scene.committed)
-    scene.send(FLEET.messages(0, 50, 10))
-    aged = scene.ends()
-    scene.send(FLEET.messages(50, 100, 10))
-    scene.catch_up()
+def test_the_snapshots_offset_has_aged_out(harness):
+    worker = harness.start().await_ready()
+    wait_until(harness.committed)
+    harness.send(FLEET.messages(0, 50, 10))
+    aged = harness.ends()
+    harness.send(FLEET.messages(50, 100, 10))
+    harness.catch_up()
     worker.kill()
-    scene.admin.delete_records(aged)
-    work_through(scene, 100, 300).kill()  # the replay that is left was followed by a snapshot
-    assert "no longer in Kafka" not in work_through(scene, 300, 500).log
-    assert scene.events() == expected_with_loss(50, 100, 500)
+    harness.admin.delete_records(aged)
+    work_through(harness, 100, 300).kill()  # the replay that is left was followed by a snapshot
+    assert "no longer in Kafka" not in work_through(harness, 300, 500).log
+    assert harness.events() == expected_with_loss(50, 100, 500)
 
 
 @pytest.mark.parametrize("worker_is", ["stopped", "running", "frozen"])
-def test_an_input_topic_that_is_deleted_created_again_and_refilled_at_once(scene, worker_is):
+def test_an_input_topic_that_is_deleted_created_again_and_refilled_at_once(harness, worker_is):
     # Nothing but the records themselves can tell this worker of the change in time.
     patient = {"metadata_max_age_ms": 600_000, "session_timeout_ms": 60_000}
-    scene.configure(kafka={"options": patient})
-    work_through(scene, 0, 100).stop()
-    worker = None if worker_is == "stopped" else scene.start().await_ready()
+    harness.configure(kafka={"options": patient})
+    work_through(harness, 0, 100).stop()
+    worker = None if worker_is == "stopped" else harness.start().await_ready()
     if worker_is == "frozen":
         worker.signal(signal.SIGSTOP)
-    old = mark(scene.ends()[scene.partition], scene.cluster.require(scene.topic).id)
-    scene.admin.delete_topics([scene.topic])
-    wait_until(lambda: not scene.cluster.describe(scene.topic))
-    scene.cluster.ensure(scene.topic, 1)
-    scene.send(FLEET.messages(100, 500, 10), producer=scene.producer())
+    old = mark(harness.ends()[harness.partition], harness.cluster.require(harness.topic).id)
+    harness.admin.delete_topics([harness.topic])
+    wait_until(lambda: not harness.cluster.describe(harness.topic))
+    harness.cluster.ensure(harness.topic, 1)
+    harness.send(FLEET.messages(100, 500, 10), producer=harness.producer())
     if worker:
         worker.signal(signal.SIGCONT)
     else:  # as if a last commit had come just too late
-        scene.admin.alter_group_offsets(scene.group, {scene.partition: old})
-        scene.start()
-    scene.catch_up()
-    assert scene.events() == undisturbed(FLEET, 500)
+        harness.admin.alter_group_offsets(harness.group, {harness.partition: old})
+        harness.start()
+    harness.catch_up()
+    assert harness.events() == undisturbed(FLEET, 500)
 
 
-def test_a_short_retention_brings_snapshots_forward(scene):
-    scene.admin.alter_configs([ConfigResource("topic", scene.topic, {"retention.ms": "4000"})])
-    worker = work_through(scene, 0, 10)
+def test_a_short_retention_brings_snapshots_forward(harness):
+    harness.admin.alter_configs([ConfigResource("topic", harness.topic, {"retention.ms": "4000"})])
+    worker = work_through(harness, 0, 10)
     wait_until(lambda: worker.metric("streamcp_snapshots_total") >= 2)
     assert worker.metric("streamcp_snapshot_bytes_total") > 0
 
 
-def test_evicted_streams_get_tombstones_and_stay_evicted(scene):
-    scene.configure(kafka=STATIC, limits={"idle_timeout": "1m"})
+def test_evicted_streams_get_tombstones_and_stay_evicted(harness):
+    harness.configure(kafka=STATIC, limits={"idle_timeout": "1m"})
     hour = 3_600_000
-    scene.send([(b"gone", b'{"value": 1}')], timestamp_ms=hour)
-    worker = scene.start()
-    scene.catch_up()
+    harness.send([(b"gone", b'{"value": 1}')], timestamp_ms=hour)
+    worker = harness.start()
+    harness.catch_up()
     worker.stop()
     for second in range(0, 600, 5):
-        scene.send([(b"stays", b'{"value": 1}')], timestamp_ms=hour + 1000 * second)
-    worker = scene.start()
-    scene.catch_up()
+        harness.send([(b"stays", b'{"value": 1}')], timestamp_ms=hour + 1000 * second)
+    worker = harness.start()
+    harness.catch_up()
     worker.stop()
-    latest = {record.key: record.value for record in scene.read(scene.state)}
+    latest = {record.key: record.value for record in harness.read(harness.state)}
     assert latest[snapshot.key_of("gone")] is None
-    assert "with 1 streams restored" in scene.start().await_ready().log
+    assert "with 1 streams restored" in harness.start().await_ready().log
 
 
-def test_a_state_topic_that_is_not_compacted_is_refused(scene):
-    scene.cluster.ensure(scene.state, 1)
-    worker = scene.start()
+def test_a_state_topic_that_is_not_compacted_is_refused(harness):
+    harness.cluster.ensure(harness.state, 1)
+    worker = harness.start()
     assert worker.wait() == 1
     assert "cleanup.policy=delete" in worker.log

@@ -7,7 +7,7 @@ from collections import defaultdict
 import pytest
 
 from streamcp.simulation import Simulation
-from tests.support.harness import Scene, wait_until
+from tests.support.harness import Harness, wait_until
 from tests.support.launcher import SignalInCommit
 from tests.support.released import ReleasedWorker
 
@@ -16,9 +16,9 @@ SNAPSHOT_AT, CRASH_AT, END = 230, 260, 420
 SHARED = ("stream", "labels", "severity", "detected_index", "detected_time")
 
 
-def by_id(scene):
+def by_id(harness):
     changes = defaultdict(list)
-    for events in scene.events().values():
+    for events in harness.events().values():
         for event in events:
             changes[event["id"]].append(event)
     return changes
@@ -26,37 +26,37 @@ def by_id(scene):
 
 @pytest.mark.parametrize("has_crashed", [False, True], ids=["SIGTERM", "kill -9"])
 def test_every_published_alert_closes_exactly_once(broker, tmp_path, has_crashed):
-    with Scene(broker.bootstrap, tmp_path, partitions=2) as scene:
+    with Harness(broker.bootstrap, tmp_path, partitions=2) as harness:
 
         def send(first, stop):
-            scene.send(FLEET.messages(first, stop, stop - first))
-            scene.catch_up()
+            harness.send(FLEET.messages(first, stop, stop - first))
+            harness.catch_up()
 
-        scene.configure(kafka={"instance_id": "only"})
-        old = ReleasedWorker(scene)
+        harness.configure(kafka={"instance_id": "only"})
+        old = ReleasedWorker(harness)
         send(0, reached := SNAPSHOT_AT)
         old.terminate()
         assert old.wait() == 0
         if has_crashed:
-            old = ReleasedWorker(scene)
+            old = ReleasedWorker(harness)
             send(reached, reached := CRASH_AT)
             old.kill()
-        before = by_id(scene)
+        before = by_id(harness)
         assert sum(len(events) == 1 for events in before.values()) >= 5, "too few were open"
         assert all("routine" not in events[0] for events in before.values()), "not the release"
 
-        halfway = scene.start(fault=SignalInCommit("flush", signal.SIGKILL, scene.state))
+        halfway = harness.start(fault=SignalInCommit("flush", signal.SIGKILL, harness.state))
         assert halfway.wait() == -signal.SIGKILL, halfway.log
-        upgrading = scene.start().await_ready()
+        upgrading = harness.start().await_ready()
         send(reached, reached := reached + 3)
         upgrading.kill()
-        last = scene.start()
+        last = harness.start()
         send(reached, END)
-        scene.configure(kafka={"instance_id": "only"}, rules=[{"match": "*", "ignore": True}])
+        harness.configure(kafka={"instance_id": "only"}, rules=[{"match": "*", "ignore": True}])
         last.signal(signal.SIGHUP)  # which settles what is still open
         wait_until(lambda: not last.metric("streamcp_streams"))
         last.stop()
-        after = by_id(scene)
+        after = by_id(harness)
 
     mended = re.findall(r"closing (\d+) alerts, raising \d+, and leaving out (\d+)", upgrading.log)
     assert len(mended) == 2 * has_crashed

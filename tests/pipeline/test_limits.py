@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from streamcp.pipeline import Pipeline
-from tests.pipeline.traffic import Message, feed, interleaved, message, policy, save, series
+from tests.pipeline.traffic import SentMessage, feed, interleaved, message, policy, save, series
 
 YEAR = 365 * 86_400
 
@@ -34,7 +34,9 @@ def test_oversize_names_and_labels_are_refused(name, labels, reason, detail):
 
 def test_a_message_is_rejected_once_and_its_good_readings_are_used():
     pipeline = Pipeline(policy(max_streams=1, max_name_bytes=1))
-    output = feed(pipeline, [Message(0, [(name, {}, 0, 1.0) for name in ("a", "b", "long", "b")])])
+    output = feed(
+        pipeline, [SentMessage(0, [(name, {}, 0, 1.0) for name in ("a", "b", "long", "b")])]
+    )
     assert reasons(output) == [(0, "too_many_streams")]
     assert (output.counts["readings"], output.counts["refused"]) == (1, 3)
 

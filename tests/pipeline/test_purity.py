@@ -5,7 +5,7 @@ import pytest
 
 from streamcp import Detector
 from streamcp.pipeline import Pipeline
-from tests.pipeline.traffic import START, Message, Worker, feed, interleaved, policy, series
+from tests.pipeline.traffic import START, SentMessage, Worker, feed, interleaved, policy, series
 
 POLICY = policy(
     {"match": {"labels": {"mode": "test"}}, "ignore": True},
@@ -37,7 +37,7 @@ def rough_partition(seed, seconds=600):
         while readings:
             size = random.integers(0, 6)
             wrong = random.choice([1e9, -1e9, 30, -200]) if random.random() < 0.01 else 0
-            messages.append(Message(now + wrong, readings[:size]))
+            messages.append(SentMessage(now + wrong, readings[:size]))
             readings = readings[size:]
     return messages
 

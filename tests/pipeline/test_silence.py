@@ -9,7 +9,7 @@ from jsonschema import Draft202012Validator
 
 from streamcp.pipeline import Pipeline
 from streamcp.pipeline.comparing import seconds_to_alert
-from tests.pipeline.traffic import START, Message, Worker, feed, interleaved, message, policy
+from tests.pipeline.traffic import START, SentMessage, Worker, feed, interleaved, message, policy
 
 WATCHING = policy(defaults={"watch": ["silence"]})
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs/event.schema.json").read_text())
@@ -86,7 +86,7 @@ def test_stray_timestamps_silence_nobody_and_hide_no_silence(wrong):
     )
     messages = interleaved(*streams)
     for at in range(len(messages) - 1, 100, -170):
-        messages[at:at] = [Message(messages[at].time + wrong, [("stray", {}, 0, 0.0)])] * 5
+        messages[at:at] = [SentMessage(messages[at].time + wrong, [("stray", {}, 0, 0.0)])] * 5
     events = feed(Pipeline(WATCHING), messages).events
     assert [event.stream for event in events if event.stream != "stray"] == ["a", "a"]
 

@@ -11,7 +11,7 @@ from streamcp.readings import SECOND, Readings
 START = 1_766_000_000
 
 
-class Message(NamedTuple):
+class SentMessage(NamedTuple):
     """A record: its timestamp in seconds from START, and (name, labels, time, value) readings."""
 
     time: float
@@ -19,7 +19,7 @@ class Message(NamedTuple):
 
 
 def message(name, time, value=0.0, **labels):
-    return Message(time, [(name, labels, time, value)])
+    return SentMessage(time, [(name, labels, time, value)])
 
 
 def series(name, length=200, step_at=None, start=0, seed=0, **labels):

@@ -53,16 +53,16 @@ class Trio:
         self._stack.close()
 
 
-def coordinator_of(scene, kind):
+def coordinator_of(harness, kind):
     """The broker that coordinates every GROUP or every TRANSACTION: their logs have a partition."""
-    return wait_until(lambda: coordinator(scene.cluster, CoordinatorType[kind], scene.group))
+    return wait_until(lambda: coordinator(harness.cluster, CoordinatorType[kind], harness.group))
 
 
-def await_full_strength(scene):
+def await_full_strength(harness):
     """Until another broker may go."""
 
     def is_in_sync():
-        topics = scene.cluster.metadata()
+        topics = harness.cluster.metadata()
         partitions = [partition for topic in topics for partition in topic["partitions"]]
         return all(len(p["isr_nodes"]) == len(p["replica_nodes"]) for p in partitions)
 

@@ -1,4 +1,4 @@
-"""Steady load on a scene, and workers killed at random under it."""
+"""Steady load on a harness, and workers killed at random under it."""
 
 import math
 import random
@@ -12,11 +12,11 @@ from tests.support.undisturbed import undisturbed
 class Load:
     """Sends a fleet's readings from a thread, inside a `with` block.
 
-    `send` takes the messages in place of `scene.send`.
+    `send` takes the messages in place of `harness.send`.
     """
 
-    def __init__(self, scene, fleet, readings_per_second=100, per_message=5, send=None):
-        self._deliver, self._fleet = send or scene.send, fleet
+    def __init__(self, harness, fleet, readings_per_second=100, per_message=5, send=None):
+        self._deliver, self._fleet = send or harness.send, fleet
         self._step, self._pause = per_message, per_message / readings_per_second
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._send)
@@ -42,7 +42,9 @@ class Load:
         return undisturbed(self._fleet, self.sent)
 
 
-def kill_at_random(scene, kills, seed, workers=2, after_each=lambda number: None, seconds=math.inf):
+def kill_at_random(
+    harness, kills, seed, workers=2, after_each=lambda number: None, seconds=math.inf
+):
     """Keep `workers` running, and kill one at a time: mostly at work, sometimes as it restores.
 
     Every other worker is a static member, whose replacement fences it at once.
@@ -51,7 +53,7 @@ def kill_at_random(scene, kills, seed, workers=2, after_each=lambda number: None
     dice, deadline = random.Random(seed), time.monotonic() + seconds
 
     def start(slot):
-        return scene.start(**({"STREAMCP_KAFKA__INSTANCE_ID": f"w{slot}"} if slot % 2 else {}))
+        return harness.start(**({"STREAMCP_KAFKA__INSTANCE_ID": f"w{slot}"} if slot % 2 else {}))
 
     def is_at_work(slot):
         assert running[slot].is_running, running[slot].log

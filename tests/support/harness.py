@@ -121,7 +121,7 @@ class Worker:
         self._process.join()
 
 
-class Scene:
+class Harness:
     """As a context manager it kills the workers that are left, and prints their logs.
 
     With no `options`, workers keep the pace that users get.
@@ -169,7 +169,7 @@ class Scene:
         self.config_path.write_text(yaml.safe_dump(config))
 
     def limit_writes(self, bytes_per_second):
-        """Give this scene's workers a quota. They must have the group as their `client_id`."""
+        """Give this harness's workers a quota. They must have the group as their `client_id`."""
         entry = AlterClientQuotasRequest.EntryData
         quota = entry(
             entity=[entry.EntityData(entity_type="client-id", entity_name=self.group)],

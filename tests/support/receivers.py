@@ -16,7 +16,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from streamcp.delivery.receiver import Notice
+from streamcp.delivery.receiver import Notification
 from streamcp.events import Event
 from tests.support.broker import free_port
 
@@ -45,7 +45,7 @@ def make_event(id="c1", status="detected", **fields):
 
 
 def notices(*events, link=None):
-    return [Notice(event, link) for event in events]
+    return [Notification(event, link) for event in events]
 
 
 class Clock:

@@ -27,14 +27,14 @@ def checkout():
 
 
 class ReleasedWorker(subprocess.Popen):
-    """`streamcp run` of that release, as one of a scene's workers."""
+    """`streamcp run` of that release, as one of a harness's workers."""
 
-    def __init__(self, scene):
-        self._log_path = scene.folder / f"{scene.group}-{len(scene.workers)}.log"
-        command = [sys.executable, "-m", "streamcp", "run", "-c", scene.config_path]
+    def __init__(self, harness):
+        self._log_path = harness.folder / f"{harness.group}-{len(harness.workers)}.log"
+        command = [sys.executable, "-m", "streamcp", "run", "-c", harness.config_path]
         with self._log_path.open("w") as log:  # -m looks in the working folder first
             super().__init__(command, cwd=checkout(), stdout=log, stderr=log)
-        scene.workers.append(self)
+        harness.workers.append(self)
 
     @property
     def log(self):

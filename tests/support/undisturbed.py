@@ -7,7 +7,7 @@ from streamcp.readings import SECOND
 
 
 def undisturbed(fleet, stop, first=0, **settings):
-    """By stream, as `Scene.events` gives them: what a `Detector` per stream reports."""
+    """By stream, as `Harness.events` gives them: what a `Detector` per stream reports."""
     times, expected = fleet.times(first, stop) / SECOND, {}
     for name, labels, values in zip(
         fleet.names, fleet.labels, fleet.values(first, stop).T, strict=True

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcp.formats.files.recording import Recording, renamed
-from streamcp.formats.files.summary import Summary
+from streamcp.formats.files.summary import ReadSummary
 from streamcp.readings import NO_TIME, Readings
 
 _OPENING = 20  # readings that show whether two exports of a period are of one sensor
@@ -55,7 +55,7 @@ _NAMINGS: list[Callable[[Part], tuple[str, ...]]] = [
 ]
 
 
-def joined(parts: list[Part], summary: Summary) -> Recording:
+def joined(parts: list[Part], summary: ReadSummary) -> Recording:
     """Streams of one name are one, unless they have different readings over the same period."""
     spans = _spans(parts)
     for naming in [*_NAMINGS, None]:

@@ -13,7 +13,7 @@ from streamcp.formats.files.framing import Messages
 from streamcp.formats.files.json_tables import as_cell, flattened, holds_series, tables_in
 from streamcp.formats.files.layout import find_layouts
 from streamcp.formats.files.options import FOR_TABLES, FileOptions
-from streamcp.formats.files.summary import Summary, Warnings
+from streamcp.formats.files.summary import ReadSummary, Warnings
 from streamcp.formats.message import number_if_any
 from streamcp.formats.options import FormatOptions, Paths, split_path
 
@@ -72,7 +72,7 @@ def _is_timed(table: Table) -> bool:
 def _agrees_with_the_table(paths: Paths, items: list[dict[str, Any]]) -> bool:
     names = list(dict.fromkeys(name for item in items for name in item))
     rows = Rows([[as_cell(item.get(n)) for n in names] for item in items], range(len(items)))
-    layout, *others = find_layouts(names, rows, FileOptions(), Summary())
+    layout, *others = find_layouts(names, rows, FileOptions(), ReadSummary())
     time = [_name(paths.time)] if _name(paths.time) in names else []
     if others or [column.name for column in layout.time.columns] != time:
         return False

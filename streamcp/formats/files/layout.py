@@ -11,7 +11,7 @@ from streamcp.formats.files.cells import Kind, Rows
 from streamcp.formats.files.columns import Column, find_column, require_column, titles
 from streamcp.formats.files.options import NONE, FileOptions
 from streamcp.formats.files.stream_columns import find_streams
-from streamcp.formats.files.summary import NotDataError, Summary
+from streamcp.formats.files.summary import NotDataError, ReadSummary
 from streamcp.formats.files.time_columns import (
     TimeColumns,
     find_counter,
@@ -34,7 +34,7 @@ class Layout:
 
 
 def find_layouts(
-    names: Sequence[str], sample: Rows, options: FileOptions, summary: Summary
+    names: Sequence[str], sample: Rows, options: FileOptions, summary: ReadSummary
 ) -> list[Layout]:
     """One, unless each sensor has a time column of its own."""
     columns = [Column(index, name, sample.column(index)) for index, name in enumerate(names)]
@@ -118,7 +118,7 @@ def _check(values: list[Column], columns: list[Column], is_timed: bool) -> None:
         )
 
 
-def _note_unused(unused: list[Column], summary: Summary) -> None:
+def _note_unused(unused: list[Column], summary: ReadSummary) -> None:
     summary.not_watched |= {c.title: None for c in unused if c.name and c.kind is not Kind.EMPTY}
     for column in (column for column in unused if column.almost_a_number):
         example = column.almost_a_number

@@ -14,7 +14,7 @@ from streamcp.formats.files.encoding import Lines
 from streamcp.formats.files.framing import Messages, first_line
 from streamcp.formats.files.json_records import is_read_rightly
 from streamcp.formats.files.options import FOR_TABLES, NONE, FileOptions
-from streamcp.formats.files.summary import Summary
+from streamcp.formats.files.summary import ReadSummary
 from streamcp.formats.guess import guess_format
 from streamcp.formats.options import FormatOptions, MessageLimits
 from streamcp.formats.totals import Totals
@@ -36,7 +36,7 @@ def holds_messages(block: Lines) -> bool:
 
 
 def read_messages(
-    batches: Iterator[Messages], chosen: FormatOptions, summary: Summary
+    batches: Iterator[Messages], chosen: FormatOptions, summary: ReadSummary
 ) -> Iterator[Readings]:
     decoder, totals = decoder_for(chosen, _LIMITS), Totals()
     count = skipped = 0

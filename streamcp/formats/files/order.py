@@ -14,7 +14,7 @@ from streamcp.errors import UserError
 from streamcp.formats.files.local_time import with_clock_held, with_second_passes
 from streamcp.formats.files.recording import Recording, Steps
 from streamcp.formats.files.spool import no_room
-from streamcp.formats.files.summary import Summary
+from streamcp.formats.files.summary import ReadSummary
 from streamcp.readings import Labels, Readings
 
 _log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ _SORTED_ONCE_EACH = """
 """
 
 
-def in_time_order(recording: Recording, zone: tzinfo | None, summary: Summary) -> Recording:
+def in_time_order(recording: Recording, zone: tzinfo | None, summary: ReadSummary) -> Recording:
     if recording.is_newest_first():
         summary.notes["The newest row comes first, so rows are read from the last"] = None
         recording = Recording(recording.backwards())

@@ -26,7 +26,7 @@ from streamcp.formats.files.sections import Sections
 from streamcp.formats.files.selection import Selection
 from streamcp.formats.files.source import Source
 from streamcp.formats.files.spool import Spool
-from streamcp.formats.files.summary import NotDataError, Summary
+from streamcp.formats.files.summary import NotDataError, ReadSummary
 from streamcp.formats.files.table import read_table
 from streamcp.formats.options import FormatOptions
 from streamcp.readings import Readings
@@ -57,7 +57,7 @@ class FileReader:
         known_formats: Sequence[FormatOptions] = (),
         progress: Progress = lambda stage, share: None,
     ) -> None:
-        self.summary = Summary()
+        self.summary = ReadSummary()
         self._options = options
         self._known_formats = known_formats
         self._progress = progress

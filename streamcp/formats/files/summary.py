@@ -34,7 +34,7 @@ class Warnings:
                 _log.warning("in all, %s %s", f"{count:,}", kind)
 
 
-class Summary(Warnings):
+class ReadSummary(Warnings):
     def __init__(self) -> None:
         super().__init__()
         self.used: Counter[str] = Counter()  # files, tables, rows and messages

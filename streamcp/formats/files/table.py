@@ -19,7 +19,7 @@ from streamcp.formats.files.rows import RowCleaner, filled_down
 from streamcp.formats.files.selection import Selection
 from streamcp.formats.files.spool import look_ahead
 from streamcp.formats.files.stream_columns import widen_sample
-from streamcp.formats.files.summary import Summary
+from streamcp.formats.files.summary import ReadSummary
 from streamcp.formats.files.timeline import TimeReader
 from streamcp.formats.files.units import Units
 from streamcp.readings import NO_TIME, Ints, Labels, Readings
@@ -31,7 +31,7 @@ _FEW = 10  # unusable cells that are never too many
 
 
 def read_table(
-    table: Table, options: FileOptions, summary: Summary, selection: Selection, is_live: bool
+    table: Table, options: FileOptions, summary: ReadSummary, selection: Selection, is_live: bool
 ) -> tuple[Iterator[Readings], tzinfo | None]:
     """The readings, and the zone of their clock if it is known."""
     if table.is_typed:
@@ -68,7 +68,7 @@ def read_table(
 
 
 def _read(
-    batches: Iterator[Rows], readers: list["_Columns"], summary: Summary
+    batches: Iterator[Rows], readers: list["_Columns"], summary: ReadSummary
 ) -> Iterator[Readings]:
     for rows in batches:
         summary.used["row"] += len(rows.cells)
@@ -90,7 +90,7 @@ class _Columns:
         layout: Layout,
         times: TimeReader | None,
         numbers: NumberReader,
-        summary: Summary,
+        summary: ReadSummary,
         may_end_early: bool,
     ) -> None:
         self.times = times

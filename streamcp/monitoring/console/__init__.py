@@ -9,6 +9,7 @@ recent.py      the latest changes, in memory
 archive.py     any change that the log still holds, read on demand
 quiet_rule.py  the rule that would have kept a change quiet
 answers.py     what the page is told
+index.html     the page, with console.css and icon.svg
 console.js     polls and follows the address; lists.js, detail.js, change.js and history.js draw
 """
 

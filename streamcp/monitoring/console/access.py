@@ -3,7 +3,7 @@
 import hmac
 from urllib.parse import urlsplit
 
-from streamcp.config.http import is_loopback
+from streamcp.hosts import is_loopback
 from streamcp.monitoring.server import Request
 
 _COOKIE = "streamcp_console"

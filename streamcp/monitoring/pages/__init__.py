@@ -6,6 +6,7 @@ chart.js    zooming and flags; figure.js is what Plotly draws, from series.js
 marks.js    a change as a glyph, in words and as a row of a table
 format.js   numbers and times
 dom.js      building elements
+base.css    the styles of both
 """
 
 import re
