@@ -7,6 +7,9 @@ BIN := .venv/bin
 demo: .venv/.runtime
 	@$(BIN)/streamcp demo $(ARGS)
 
+# Many tests start Python. With no bytecode kept, each start would take three times as long.
+test quick: export PYTHONDONTWRITEBYTECODE :=
+
 # The kernels are compiled first, or each test process would compile its own.
 test:
 	@$(MAKE) --no-print-directory -j2 .venv/.test system-packages
