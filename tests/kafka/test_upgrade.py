@@ -1,14 +1,17 @@
-"""Taking over from the first release, with changes open: every alert closes exactly once."""
+"""Taking over from an earlier release, with changes open: every alert closes exactly once."""
 
+import json
 import re
 import signal
 from collections import defaultdict
 
+import numpy as np
 import pytest
 
+from streamcp import Detector
 from streamcp.simulation import Simulation
 from tests.support.harness import Harness, wait_until
-from tests.support.launcher import SignalInCommit
+from tests.support.launcher import SignalInCommit, detect_as_an_older_release
 from tests.support.released import ReleasedWorker
 
 FLEET = Simulation(330)
@@ -81,3 +84,35 @@ def test_every_published_alert_closes_exactly_once(broker, tmp_path, has_crashed
         for step in steps
     ]
     assert set(told) == {1}, [(s, n) for s, n in zip(steps, told, strict=True) if n != 1]
+
+
+def test_an_open_alert_that_the_old_detector_missed_is_published_late(harness):
+    values = np.repeat([20.0, 28.0], 200) + np.random.default_rng(0).normal(size=400)
+    times = 1_766_000_000 + np.arange(400)
+    expected = {
+        name: [json.loads(e.to_json()) for e in Detector(stream=name).update(values, times)]
+        for name in ("heard", "missed")
+    }
+    alert, end = expected["missed"]
+    assert (alert["status"], end["status"]) == ("detected", "confirmed")
+    crash_at = alert["detected_index"] + 1
+
+    def send(part):
+        series = json.dumps({"timestamps": times[part].tolist(), "values": values[part].tolist()})
+        harness.send([(name.encode(), series.encode()) for name in expected], partition=0)
+        harness.catch_up()
+
+    harness.configure(kafka={"instance_id": "only"})
+    old = harness.start(fault=detect_as_an_older_release).await_ready()
+    send(slice(crash_at))
+    old.kill()
+    assert harness.events() == {"heard": expected["heard"][:1]}
+
+    upgrading = harness.start().await_ready()
+    assert "closing 0 alerts, raising 1, and leaving out 0" in upgrading.log
+    assert harness.events() == {name: events[:1] for name, events in expected.items()}
+
+    upgrading.kill()  # the next worker must not raise it again
+    harness.start()
+    send(slice(crash_at, None))
+    assert harness.events() == expected

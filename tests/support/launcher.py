@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kafka import KafkaProducer, codec
 
 from streamcp.cli import main
-from streamcp.kafka import committing, merging, raw_batches
+from streamcp.kafka import committing, merging, partition, raw_batches, restoring, upgrade
 from streamcp.monitoring.health import Health
 from streamcp.pipeline import Pipeline
 
@@ -55,6 +55,12 @@ def lose_lz4():
 def look_less_far_ahead():
     """So that a small backlog takes many steps to merge."""
     merging._LOOKAHEAD, merging._LEAST_LOOKAHEAD = 0, 500
+
+
+def detect_as_an_older_release():
+    """One that finds no change in the stream named `missed`."""
+    partition.DETECTOR_VERSION = restoring.DETECTOR_VERSION = 0
+    upgrade.Aliases.apply = lambda _, events: [e for e in events if e.stream != "missed"]
 
 
 def hang_in_detection():
