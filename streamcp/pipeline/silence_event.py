@@ -5,13 +5,12 @@ import math
 
 import numpy as np
 
+from streamcp.detection.context import POINTS
+from streamcp.detection.eventing import context_of
 from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
-from streamcp.detection.views import View
 from streamcp.events import Context, Event, Status
-from streamcp.readings import LATEST_TIME, NO_TIME, SECOND, rfc3339
-
-_CONTEXT_READINGS = 100
+from streamcp.readings import LATEST_TIME, NO_TIME, rfc3339
 
 
 def watches_silence(settings: Settings) -> bool:
@@ -47,11 +46,11 @@ def silence_event(
         delta=0.0,
         score=0.0,
         severity=fleet.settings.severity,
-        context=_last_readings(fleet.view(row)) if fleet.settings.context else None,
+        context=_last_readings(fleet, row) if fleet.settings.context else None,
     )
 
 
-def _last_readings(view: View) -> Context:
-    last = np.flatnonzero(np.isfinite(view.value))[-_CONTEXT_READINGS:]
-    time = None if NO_TIME in view.time[last] else (view.time[last] / SECOND).tolist()
-    return {"index": view.index[last].tolist(), "time": time, "value": view.value[last].tolist()}
+def _last_readings(fleet: Fleet, row: int) -> Context | None:
+    view = fleet.view(row)
+    last = np.flatnonzero(np.isfinite(view.value))[-POINTS:]
+    return context_of(view.index[last], view.time[last], view.value[last], fleet.settings)
