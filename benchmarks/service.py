@@ -12,13 +12,13 @@ import subprocess
 import sys
 import threading
 import time
-from itertools import islice
 from pathlib import Path
 
 import confluent_kafka
 import numpy as np
 
-from benchmarks.service_load import MixedPlant, Sender, stage
+from benchmarks.service_batches import BatchSender, as_batches
+from benchmarks.service_load import PARTITIONS, MixedPlant, Sender, stage
 from tests.support.broker import CACHE, any_broker
 from tests.support.harness import wait_until
 
@@ -107,29 +107,35 @@ def latencies(broker, streams, readings, rate, runs):
     plant = MixedPlant(streams)
     # Encoded beforehand, to leave the cores to the worker and the broker.
     messages = list(plant.messages(0, readings))
+    ticks = [
+        messages[at : at + MESSAGES_PER_TICK] for at in range(0, len(messages), MESSAGES_PER_TICK)
+    ]
+    batches = [as_batches(tick, PARTITIONS) for tick in ticks]
     gc.freeze()  # a collection that walked them would count as the worker's delay
-    print(f"latency at {rate:,.0f} messages a second")
-    for _ in range(runs):
-        latency(broker, plant.names, iter(messages), rate)
-    print("and with snapshots every 10 s, since those runs are too short to need one")
-    latency(broker, plant.names, iter(messages), rate, snapshot_interval="10s")
+    for title, load in (("librdkafka", (Sender, ticks)), ("ready batches", (BatchSender, batches))):
+        print(f"latency at {rate:,.0f} messages a second, from {title}")
+        for _ in range(runs):
+            latency(broker, plant.names, *load, rate)
+        print("and with snapshots every 5 s, since those runs are too short to need one")
+        latency(broker, plant.names, *load, rate, snapshot_interval="5s")
 
 
-def latency(broker, names, messages, rate, **kafka):
+def latency(broker, names, producer, ticks, rate, **kafka):
     """From handing the deciding reading to the producer until a consumer has the event."""
     streams, sent_at, arrivals, done = len(names), [], [], threading.Event()
     with stage(broker) as harness:
         harness.configure(kafka, defaults=WATCH_ALL)
         worker = harness.start().await_ready()
-        sender = Sender(harness)
+        sender = producer(harness)
         reader = threading.Thread(target=read_alerts, args=(harness, arrivals, done))
         reader.start()
         started = time.monotonic()
-        while tick := list(islice(messages, MESSAGES_PER_TICK)):
+        for tick in ticks:
             time.sleep(max(0, started + len(sent_at) * MESSAGES_PER_TICK / rate - time.monotonic()))
             sent_at.append(time.monotonic())
             sender.send(tick)
         sender.flush()
+        assert sum(harness.ends().values()) == len(ticks) * MESSAGES_PER_TICK
         harness.catch_up()
         snapshots = worker.metric("streamcp_snapshot_bytes_total")
         published = len(harness.read(harness.alerts))

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.signals import Mix
 from tests.support.harness import Harness
 
+PARTITIONS = 4
 START = 1_766_000_000
 READINGS_PER_CHANGE = 1000
 
@@ -78,10 +79,10 @@ class Sender:
 
 @contextmanager
 def stage(broker):
-    """A harness with 4 partitions and default settings, whose topics are deleted afterwards."""
+    """A harness with default settings, whose topics are deleted afterwards."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        Harness(broker.bootstrap, Path(folder), options={}) as harness,
+        Harness(broker.bootstrap, Path(folder), PARTITIONS, options={}) as harness,
     ):
         try:
             yield harness
