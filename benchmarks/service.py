@@ -209,15 +209,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a fifth of the streams")
     parser.add_argument("--only", choices=["single", "packed", "repartition", "restore"])
+    parser.add_argument("--rate", type=int, help="only latency, at this many messages a second")
     args = parser.parse_args()
     streams = 2000 if args.quick else 10_000
     with any_broker() as broker:
         with stage(broker) as harness:  # loads the kernels, which no figure should include
             harness.start().await_ready()
         print(f"{os.cpu_count()} cores, shared by the workers, the broker and the producer")
-        if args.only in (None, "single"):
-            full_load = single_readings(broker, streams, 600)
-            latencies(broker, streams, 300, full_load / 2, runs=2 if args.quick else 5)
+        if args.rate or args.only in (None, "single"):
+            rate = args.rate or single_readings(broker, streams, 600) / 2
+            latencies(broker, streams, 300, rate, runs=2 if args.quick else 5)
+        if args.rate:
+            return
         if args.only in (None, "packed"):
             packed_readings(broker, streams, 2000)
         if args.only in (None, "repartition"):
