@@ -128,6 +128,7 @@ def latency(broker, names, producer, ticks, rate, **kafka):
         worker = harness.start().await_ready()
         sender = producer(harness)
         reader = threading.Thread(target=read_alerts, args=(harness, arrivals, done))
+        reader.daemon = True  # or an interrupted run would never exit
         reader.start()
         started = time.monotonic()
         for tick in ticks:
