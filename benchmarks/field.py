@@ -31,7 +31,7 @@ NOT_ORDINARY = ("oximetry/", "plant/")
 ORDINARY = ("plant/fault-00",)
 
 
-class Recording(NamedTuple):
+class LabelledStream(NamedTuple):
     source: str
     name: str
     times: np.ndarray
@@ -74,7 +74,7 @@ def recordings(folder):
             name = f"{path.parent.name}/{path.stem}/{column}"
             is_ordinary = name.startswith(ORDINARY) or not name.startswith(NOT_ORDINARY)
             if is_ordinary and len(values) >= SHORTEST:
-                yield Recording(path.parent.name, name, table[0], values, labels.get(name, []))
+                yield LabelledStream(path.parent.name, name, table[0], values, labels.get(name, []))
 
 
 def added_changes(past, ahead, sign):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from streamcp.config.policy import Policy
-from streamcp.detection.fleet import Fleet, warm_up
+from streamcp.detection.table import StreamTable, warm_up
 from streamcp.pipeline import Pipeline
 from streamcp.readings import SECOND, Readings
 
@@ -41,7 +41,7 @@ def resident():
 
 def cost(streams, seconds):
     ignoring = Pipeline(Policy(rules=[{"match": "*", "ignore": True}]))
-    pipeline, fleet = Pipeline(Policy()), Fleet(Policy().defaults)
+    pipeline, fleet = Pipeline(Policy()), StreamTable(Policy().defaults)
     rows = np.array([fleet.add(str(n), {}) for n in range(streams)])
     spent = []
     for second in range(seconds + 1):

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from streamcp.config.policy import Policy
-from streamcp.detection.fleet import warm_up
+from streamcp.detection.table import warm_up
 from streamcp.monitoring.report import HtmlReport
 from streamcp.pipeline import Pipeline
 from streamcp.simulation import Simulation

@@ -25,7 +25,7 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
 def test_the_library_loads_neither_kafka_nor_a_web_server():
     program = "import sys; from streamcp import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "streamcp.detection.fleet" in loaded
+    assert "streamcp.detection.table" in loaded
     assert not {"kafka", "http.server", "prometheus_client", "matplotlib"} & set(loaded)
 
 

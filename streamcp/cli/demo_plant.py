@@ -12,8 +12,8 @@ from rich.text import Text
 from streamcp.config.http import HttpConfig
 from streamcp.config.metrics import MetricsConfig
 from streamcp.config.policy import Policy
-from streamcp.detection.fleet import warm_up
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import warm_up
 from streamcp.errors import UserError
 from streamcp.events import Event
 from streamcp.formats import decoder_for

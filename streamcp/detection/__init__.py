@@ -8,7 +8,7 @@ The path of a reading, which `engine` runs:
     sums, contrasts       the moving-sum (MOSUM) test at each horizon
     horizons, records     what a horizon learns: Allan variance, regression, past peaks
     envelope              the range of the level's wander, for slow drift
-    alarms, evidence      the test of an alarm on the readings around it
+    alarms, second_look   from an alarm to a finding, if the `evidence` around it bears it out
     fit, placement        the convex program, and the place and levels of a change
     changes, trial        reconciliation, and confirmation on fresh readings
     moves, promises       moves that go on, and critical changes and bounds
@@ -21,7 +21,7 @@ Around it:
     thresholds            every constant
     settings, tuning      what an operator may say, and the same as the kernels need it
     state, workspace      what is kept for each stream, and what streams share (`layout` makes both)
-    fleet, rows, views    many streams as arrays, and copies for metrics and pages
+    table, rows, views    many streams as arrays, and copies for metrics and pages
     storage, migration    state as bytes, in this format and from `format1`
     detector, arguments   `streamcp.Detector` and `streamcp.Fleet`
 """

@@ -30,7 +30,6 @@ class Finding(NamedTuple):
     before: float
     after: float
     score: float
-    is_usual: bool
 
 
 @kernel
@@ -39,13 +38,12 @@ def take_up(
 ) -> None:
     move, draft, sign = stream.move, work.draft, found.stretch.sign
     start, place = position_of(work, found.stretch.start), position_of(work, found.where.place)
-    if sign * (found.after - found.before) <= 0:
+    distance = sign * (found.after - found.before)
+    if distance <= 0:
         return
     if not is_promised and _is_more_of_the_same(stream, work, found, place):
         return
-    if not is_promised and may_be_stuck(
-        stream, place, abs(found.after - found.before), work.tuning
-    ):
+    if not is_promised and may_be_stuck(stream, place, distance, work.tuning):
         return
     # Closing the open change solves again, so take from the workspace what is needed first.
     note_place(stream, ring_of(stream, window, work), work, found.where, draft)
@@ -62,7 +60,7 @@ def take_up(
         if kept < 0:
             draft.before = origin
     is_back = has_returned and abs(kept) < th.RECOVERED * size + stream.noise.scale
-    is_soon = place - move.place < th.RECOVERY and move.told > 0
+    is_soon = place - move.place < th.AFTERMATH and move.told > 0
     move.is_recovery = is_back and is_soon and not move.is_recovery
     if has_returned and sharp and move.is_moving:  # a repair: the next drift is news again
         discard(stream.envelope)
@@ -70,7 +68,6 @@ def take_up(
     end_move(stream)
     remember(stream, place - move.place)
     move.sign, move.start, move.place, move.is_sharp = sign, start, place, sharp
-    move.is_usual = found.is_usual
     _open(stream, window, work)
 
 
@@ -102,6 +99,7 @@ def _open(stream: Stream, window: Window, work: Workspace) -> None:
     move.advanced, move.told, move.is_moving, move.is_wander = stream.cleared, 0.0, True, False
     move.duration = 0 if move.is_sharp else min(stream.cleared - move.place, 32767)
     stream.contrasts.crowding += 1
+    stream.noise.settled = stream.noise.scale  # any new noise is part of this story
     remember_start(stream)
     enter_state(stream)
     open_trial(stream, work)
@@ -118,12 +116,10 @@ def _is_more_of_the_same(stream: Stream, work: Workspace, found: Finding, place:
         return False
     if place < move.opened or size < 1.5 * stream.noise.resolution:
         return True
+    if not found.where.is_drift and work.stride == 1:
+        return not _is_step_on_top(stream, work, found)
     setting_out = move.landing if move.change.kind == STEP else move.change.before
     pace = move.sign * (found.before - setting_out) / max(place - move.place, 1)
-    if not found.where.is_drift and work.stride == 1:
-        has_rested = place - move.opened > th.SHORTEST_REST
-        is_level = has_rested and th.STEEPER * pace * (stretch.stop - stretch.start) < size
-        return not (is_level or _is_step_on_top(stream, work, found))
     expected = max(pace, 0.0) * (stream.cleared - place)
     needed = th.STEEPER * expected + th.ENVELOPE_ERRORS * level_error(stream)
     return move.deadline != 0 or (move.is_moving and size < needed)
@@ -141,6 +137,5 @@ def _is_step_on_top(stream: Stream, work: Workspace, found: Finding) -> bool:
     middle = (start + place) // 2
     approach = sign * (mean(work, middle, place) - mean(work, start, middle))
     step, error = abruptness(work, start, place, found.stretch.stop)
-    share = th.ABRUPT if is_sharp(found.where, 1) else 1.0
-    is_abrupt = sign * step >= max(share * work.tuning.threshold * error, size / 2)
+    is_abrupt = sign * step >= max(work.tuning.threshold * error, size / 2)
     return is_abrupt and approach < size / 4

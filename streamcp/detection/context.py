@@ -3,8 +3,8 @@
 from typing import Any
 
 from streamcp.compiled import entry_point, kernel
-from streamcp.detection.state import BLOCK, BLOCKS, Slot, Stream, Window
-from streamcp.detection.window import index_of, oldest, raw, slot_at
+from streamcp.detection.state import BLOCK, Slot, Stream, Window
+from streamcp.detection.window import index_of, oldest, oldest_block, raw, slot_at
 from streamcp.readings import Floats, Ints
 
 POINTS = 100
@@ -18,8 +18,7 @@ def gather(streams: Any, windows: Any, row: int, onset: int, out: tuple[Ints, In
     """
     stream, window, (indices, times, values) = streams[row], windows[row], out
     first, newest = oldest(stream, window), stream.intake.index - 1
-    since = max(-(-stream.contrasts.since // BLOCK), stream.cleared // BLOCK - BLOCKS)
-    start = first - max(first // BLOCK - since, 0)
+    start = first - max(first // BLOCK - oldest_block(stream), 0)
     begin = min(2 * onset - newest, newest - POINTS + 1)
     while start < stream.count - 1 and index_of(stream, _slot(stream, window, start)) < begin:
         start += 1

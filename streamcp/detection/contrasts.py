@@ -12,9 +12,9 @@ import numpy as np
 
 from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection import thresholds as th
-from streamcp.detection.horizons import OLDER, follow_swing, limits_of, sample
+from streamcp.detection.horizons import OLDER, follow_swing, limit_of, sample
 from streamcp.detection.noise import unrest
-from streamcp.detection.state import HORIZONS, RING, STEP, STRIDES, Stream
+from streamcp.detection.state import HORIZONS, RING, STRIDES, Stream
 from streamcp.detection.workspace import Tuning
 
 TIERS = (0, 5, 9, len(HORIZONS))  # the first horizon that uses each stride
@@ -79,11 +79,7 @@ def _scan_near_change(stream: Stream, tier: int, k: int, now: int, tuning: Tunin
     """A test looks back no further than the last change. Learning does, once its trial is over."""
     contrasts, is_on_trial = stream.contrasts, stream.move.deadline != 0
     tested = _moves(stream, tier, k, now, contrasts.floor)
-    # A step is removed only as well as it was measured, and on white noise the rest would show.
-    horizon = contrasts.horizons[k]
-    is_white = horizon.blocks > th.PRIOR_SAMPLES and horizon.yy * HORIZONS[k] < 3
-    is_same = is_on_trial or (is_white and stream.move.change.kind == STEP)
-    is_same = is_same or contrasts.floor == contrasts.since
+    is_same = is_on_trial or contrasts.floor == contrasts.since
     learned = tested if is_same else _moves(stream, tier, k, now, contrasts.since)
     if tier == 0 and stream.cleared - contrasts.since < RING - th.YOUNG_LAG and not is_on_trial:
         # Among so few samples, those of a step not yet found would be enough to hide it.
@@ -118,22 +114,14 @@ def _learn(stream: Stream, k: int, now: int, moves: _Moves, may_set_records: boo
     if now & _SAMPLE_MASK[k] == 0:
         sample(horizon, HORIZONS[k], moves.x, moves.y, stream.noise.scale)
     if may_set_records and (abs(contrast) > horizon.notable or horizon.peak != 0):
-        follow_swing(horizon, contrast, _STRIDE[k], HORIZONS[k], _has_paged(stream, k))
-
-
-@kernel
-def _has_paged(stream: Stream, k: int) -> bool:
-    """Whether the horizon's means reach back to a move that paged."""
-    move = stream.move
-    is_near = stream.cleared - move.advanced < (OLDER + 2) * HORIZONS[k]
-    return move.told > 0 and is_near and not move.change.routine and not move.is_sharp
+        follow_swing(horizon, contrast, _STRIDE[k], HORIZONS[k])
 
 
 @inline_kernel
 def _test(stream: Stream, k: int, moves: _Moves, tuning: Tuning) -> None:
     if (
         abs(moves.y - moves.gain * moves.x)
-        > stream.contrasts.horizons[k].least * stream.noise.scale
+        > stream.contrasts.horizons[k].least * stream.noise.settled
     ):
         _test_closely(stream, k, moves, tuning)
 
@@ -146,15 +134,12 @@ def _test_closely(stream: Stream, k: int, moves: _Moves, tuning: Tuning) -> None
         return
     x, y, gain, near, far = moves
     contrast = y - gain * x
+    if alarm.excess > 1 and alarm.due > alarm.position and contrast * alarm.contrast < 0:
+        return  # the end of a steep slope must not displace the alarm for its start
     error = math.sqrt(1 / h + (1 + gain) ** 2 / near + gain * gain / max(far, 1))
-    by_z, limit = limits_of(stream, k, int(contrast > 0), error, gain, tuning)
     size = abs(contrast) / unrest(stream.noise)
-    is_usual = size <= limit
-    if is_usual and (k >= TIERS[1] or (alarm.excess > 0 and not alarm.is_usual)):
-        return
-    excess = size / max(th.CLEAN_STEP * by_z if is_usual else limit, 1e-9 * size)
-    if excess > max(1.0, alarm.excess if alarm.is_usual == is_usual else 0.0):
-        alarm.is_usual = is_usual
+    excess = size / max(limit_of(stream, k, int(contrast > 0), error, gain, tuning), 1e-9 * size)
+    if excess > max(1.0, alarm.excess):
         alarm.excess, alarm.contrast, alarm.error = excess, contrast, error
         alarm.horizon, alarm.position, alarm.due = k, stream.cleared, stream.cleared
         alarm.slope, alarm.is_partial = max(gain, 0.0) * x / h, far < h

@@ -3,15 +3,15 @@
 import math
 import warnings
 from collections.abc import Mapping
-from itertools import repeat
+from itertools import filterfalse, repeat
 from typing import Any
 
 import numpy as np
 
-from streamcp.detection import fleet
 from streamcp.detection.arguments import columns_of
 from streamcp.detection.settings import Settings
 from streamcp.detection.storage import FORMAT
+from streamcp.detection.table import StreamTable
 from streamcp.events import Event
 from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
 
@@ -44,8 +44,8 @@ class Detector:
     def __init__(
         self, *, stream: str = "", labels: Mapping[str, str] | None = None, **settings: Any
     ) -> None:
-        self._fleet = fleet.Fleet(Settings(**settings))
-        self._row = self._fleet.add(stream, dict(labels or {}))
+        self._table = StreamTable(Settings(**settings))
+        self._row = self._table.add(stream, dict(labels or {}))
         self._newest = math.inf  # time in seconds up to which a reading may be late
 
     def update(self, values: Any, timestamps: Any = None) -> list[Event]:
@@ -59,33 +59,33 @@ class Detector:
         """
         if type(values) in _NUMBERS:
             if timestamps is None:
-                return self._fleet.advance_one(self._row, NO_TIME, values)
+                return self._table.advance_one(self._row, NO_TIME, values)
             if type(timestamps) in _NUMBERS and self._newest <= timestamps < _LATEST:
                 self._newest = timestamps
-                return self._fleet.advance_one(self._row, round(float(timestamps) * SECOND), values)
+                return self._table.advance_one(self._row, round(float(timestamps) * SECOND), values)
         times, readings = columns_of(values, timestamps)
-        events = _advance(self._fleet, np.full(len(readings), self._row), times, readings)
-        self._newest = max(self._fleet.newest_time(self._row) / SECOND, _EARLIEST)
+        events = _advance(self._table, np.full(len(readings), self._row), times, readings)
+        self._newest = max(self._table.newest_time(self._row) / SECOND, _EARLIEST)
         return events
 
     def flush(self) -> list[Event]:
         """The series has ended: confirm or retract the changes that are still open."""
-        return self._fleet.flush(self._row)
+        return self._table.flush(self._row)
 
     @property
     def sensitivity(self) -> float | None:
         """About the smallest lasting step that would alert now; None while warming up."""
-        size = float(self._fleet.summary(np.array([self._row])).sensitivity[0])
+        size = float(self._table.summary(np.array([self._row])).sensitivity[0])
         return None if math.isnan(size) else size
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": FORMAT, "settings": self._fleet.settings.model_dump()} | _saved(
-            self._fleet, self._row
+        return {"version": FORMAT, "settings": self._table.settings.model_dump()} | _saved(
+            self._table, self._row
         )
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._fleet, self._newest = _fleet_for(saved), math.inf
-        self._row = self._fleet.adopt(saved["stream"], saved["labels"], saved["state"])
+        self._table, self._newest = _table_for(saved), math.inf
+        self._row = self._table.adopt(saved["stream"], saved["labels"], saved["state"])
 
 
 class Fleet:
@@ -98,7 +98,7 @@ class Fleet:
     """
 
     def __init__(self, **settings: Any) -> None:
-        self._fleet = fleet.Fleet(Settings(**settings))
+        self._table = StreamTable(Settings(**settings))
         self._rows: dict[str, int] = {}
 
     def update(self, streams: Any, values: Any, timestamps: Any = None) -> list[Event]:
@@ -111,34 +111,36 @@ class Fleet:
             if len(names) != len(readings):
                 raise ValueError(f"got {len(readings)} values but {len(names)} streams")
             rows = self._rows_of(names)
-        return _advance(self._fleet, rows, times, readings)
+        return _advance(self._table, rows, times, readings)
 
     def flush(self) -> list[Event]:
         """The series have ended: confirm or retract the changes that are still open."""
-        return [event for row in self._rows.values() for event in self._fleet.flush(row)]
+        return [event for row in self._rows.values() for event in self._table.flush(row)]
 
     def _rows_of(self, names: list[Any]) -> Ints:
         rows = np.fromiter(map(self._rows.get, names, repeat(-1)), np.int64, len(names))
-        for position in np.flatnonzero(rows < 0).tolist():
-            name = str(names[position])
-            if name not in self._rows:
-                self._rows[name] = self._fleet.add(name, {})
-            rows[position] = self._rows[name]
+        unknown = np.flatnonzero(rows < 0)
+        if len(unknown):
+            spelled = [str(names[position]) for position in unknown.tolist()]
+            new = list(filterfalse(self._rows.__contains__, dict.fromkeys(spelled)))
+            self._table.reserve(len(new))
+            self._rows.update({name: self._table.add(name, {}) for name in new})
+            rows[unknown] = list(map(self._rows.__getitem__, spelled))
         return rows
 
     def __getstate__(self) -> dict[str, Any]:
-        streams = [_saved(self._fleet, row) for row in self._rows.values()]
-        return {"version": FORMAT, "settings": self._fleet.settings.model_dump(), "all": streams}
+        streams = [_saved(self._table, row) for row in self._rows.values()]
+        return {"version": FORMAT, "settings": self._table.settings.model_dump(), "all": streams}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._fleet = _fleet_for(saved)
+        self._table = _table_for(saved)
         self._rows = {
-            one["stream"]: self._fleet.adopt(one["stream"], {}, one["state"])
+            one["stream"]: self._table.adopt(one["stream"], {}, one["state"])
             for one in saved["all"]
         }
 
 
-def _advance(streams: fleet.Fleet, rows: Ints, times: Ints, values: Floats) -> list[Event]:
+def _advance(streams: StreamTable, rows: Ints, times: Ints, values: Floats) -> list[Event]:
     earlier = streams.count_late()
     events = [event for _, event in streams.advance(rows, times, values)]
     if late := streams.count_late() - earlier:
@@ -151,12 +153,12 @@ def _advance(streams: fleet.Fleet, rows: Ints, times: Ints, values: Floats) -> l
     return events
 
 
-def _saved(streams: fleet.Fleet, row: int) -> dict[str, Any]:
+def _saved(streams: StreamTable, row: int) -> dict[str, Any]:
     name, labels = streams.names[row], dict(streams.labels[row])
     return {"stream": name, "labels": labels, "state": streams.export(row)}
 
 
-def _fleet_for(saved: dict[str, Any]) -> fleet.Fleet:
+def _table_for(saved: dict[str, Any]) -> StreamTable:
     if saved["version"] > FORMAT:
         raise ValueError("this detector was saved by a newer streamcp; upgrade to load it")
-    return fleet.Fleet(Settings(**saved["settings"]))
+    return StreamTable(Settings(**saved["settings"]))

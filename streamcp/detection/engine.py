@@ -1,4 +1,4 @@
-"""The path of one reading, and the compiled call that advances a fleet."""
+"""The path of one reading, and the compiled call that advances a table of streams."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ from streamcp.detection import thresholds as th
 from streamcp.detection.alarms import judge_alarm
 from streamcp.detection.contrasts import scan
 from streamcp.detection.envelope import narrow
-from streamcp.detection.fit import refit
+from streamcp.detection.fit import hop
 from streamcp.detection.horizons import fade_records, regress, sensitivity
 from streamcp.detection.intake import admit, hold, release
 from streamcp.detection.loudness import judge_fault, watch_noise
@@ -17,7 +17,7 @@ from streamcp.detection.noise import learn_pace, learn_scale, measure
 from streamcp.detection.outliers import clear_next, fade_bursts, start_filter
 from streamcp.detection.precedents import forget_old
 from streamcp.detection.records import fade
-from streamcp.detection.state import Stream, Window
+from streamcp.detection.state import BLOCK, Stream, Window
 from streamcp.detection.stuck import watch_runs
 from streamcp.detection.transforms import transformed
 from streamcp.detection.trial import close, follow_trial
@@ -27,7 +27,7 @@ from streamcp.readings import NO_TIME, Floats, Ints
 
 LOOK_AHEAD = 3  # readings
 CACHE_LINE = 64
-BUSY_LINES = 12  # the part of a stream's record that most readings touch
+BUSY_LINES = 32  # the part of a stream's record that most readings touch
 FOLLOW_EVERY, FADE_EVERY = 4, 128  # readings
 YOUNG, REGRESS_YOUNG_EVERY = 512, 8  # readings
 MOST_REPEATS = 4096  # of a held value, which bounds the time that one reading can take
@@ -125,7 +125,8 @@ def _enter(
         scan(stream, cleared, work.tuning)
         if stream.cleared & ((REGRESS_YOUNG_EVERY if known < YOUNG else FADE_EVERY) - 1) == 0:
             regress(stream.contrasts, work.tuning)
-            stream.sensitivity = sensitivity(stream, work.tuning)
+            if known < 2 * BLOCK or stream.cleared % BLOCK == 0:
+                stream.sensitivity = sensitivity(stream, work.tuning)
     # After the tests, so that a change is judged by the noise from before it.
     if known > th.FIRST_READINGS:
         learn_scale(stream, window, value, work)
@@ -150,11 +151,11 @@ def _review(stream: Stream, window: Window, work: Workspace, before: int) -> Non
         judge_alarm(stream, window, work)
     if stream.move.deadline != 0:
         follow_trial(stream, window, work)
-    has_level = cleared - stream.contrasts.floor >= th.LEVEL_READINGS and alarm.excess == 0
+    has_level = cleared - stream.contrasts.floor >= th.LEVEL_READINGS and alarm.excess <= 1
     if has_level and cleared // FOLLOW_EVERY > before // FOLLOW_EVERY:
         follow_level(stream, window, work)
     if cleared - stream.solved >= work.tuning.hop:
-        refit(stream, window, work, 1)
+        hop(stream, window, work)
     if cleared // FADE_EVERY > before // FADE_EVERY:
         _fade(stream, work)
 

@@ -29,10 +29,14 @@ def departure(stream: Stream, level: float, tuning: Tuning) -> int:
     if not stream.move.is_moving:
         cover(envelope, min(max(level, edge[0]), edge[1]))
     width = edge[1] - edge[0]
-    margin = (th.ENVELOPE_MARGIN + (th.YOUNG_ENVELOPE / max(age, 1)) ** 2) * width
-    margin = max(margin, th.ENVELOPE_ERRORS * level_error(stream) * unrest(stream.noise))
+    least = th.ENVELOPE_ERRORS * level_error(stream) * unrest(stream.noise)
     for side in range(2):
         beyond = (2 * side - 1) * (level - edge[side])
+        # A young range is in doubt, but less so against a move far quicker than its making.
+        left = envelope.left[side]
+        slowness = (stream.cleared - left) / (th.SLOW_DEPARTURE * max(left - envelope.born, 1))
+        youth = slowness * (th.YOUNG_ENVELOPE / max(age, 1)) ** 2
+        margin = max((th.ENVELOPE_MARGIN + youth) * width, least)
         is_down = side == 0 and edge[0] > stream.noise.scale and has_collapsed(level, edge[0])
         if beyond > margin * tuning.caution or is_down:
             return 2 * side - 1

@@ -56,6 +56,8 @@ def context_of(indices: Ints, times: Ints, values: Floats, settings: Settings) -
         return None
     return {
         "index": indices.tolist(),
-        "time": None if times.min() == NO_TIME else (times / SECOND).tolist(),
+        "time": None
+        if times[0] == NO_TIME or times.min() == NO_TIME
+        else (times / SECOND).tolist(),
         "value": shown(values, settings).tolist(),
     }

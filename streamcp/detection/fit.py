@@ -9,7 +9,14 @@ import numpy as np
 
 from streamcp.compiled import kernel
 from streamcp.detection.state import Stream, Window
-from streamcp.detection.window import in_sensor_units, lay_out, ring_of, slot_at
+from streamcp.detection.window import (
+    in_sensor_units,
+    lay_out,
+    oldest,
+    oldest_block,
+    ring_of,
+    slot_at,
+)
 from streamcp.detection.workspace import FULL_PULL, Workspace
 from streamcp.solver.penalties import jump_weight
 from streamcp.solver.taut_string import taut_string
@@ -17,16 +24,45 @@ from streamcp.solver.taut_string import taut_string
 TOLERANCE = 1e-4  # as in `mean_filter`
 MAX_ROUNDS = 100
 ROUNDING = 1e-9
+HELD_BACK = 4  # jumps from the newest, for the one at which a hop is held
 
 
 @kernel
 def refit(stream: Stream, window: Window, work: Workspace, stride: int) -> None:
     """Solve on the window, or with a stride of `BLOCK` on the history."""
-    lay_out(stream, window, work, stride)
+    first = oldest(stream, window) if stride == 1 else oldest_block(stream)
+    lay_out(stream, window, work, stride, first)
     solve(ring_of(stream, window, work), work)
     if stride == 1:
-        stream.level = in_sensor_units(work, work.levels[work.segments - 1])
-        stream.solved = stream.cleared
+        _note_level(stream, work)
+
+
+@kernel
+def hop(stream: Stream, window: Window, work: Workspace) -> None:
+    """Solve for the newest readings, held at an earlier jump by its pull.
+
+    Readings before a jump act on those after it through that pull alone. If the new readings reach
+    back as far as the next jump, the whole window is solved.
+    """
+    first, held, jumps = stream.solved, 0, 0
+    while first > oldest(stream, window) and jumps < HELD_BACK:
+        first -= 1
+        if slot_at(window, first).pull != 0:
+            held, jumps = first if jumps == HELD_BACK - 2 else held, jumps + 1
+    if first > oldest(stream, window):
+        lay_out(stream, window, work, 1, first)
+        work.pulls[0] = slot_at(window, first).pull / FULL_PULL
+        solve(window, work)
+        if slot_at(window, held).pull != 0:
+            _note_level(stream, work)
+            return
+    refit(stream, window, work, 1)
+
+
+@kernel
+def _note_level(stream: Stream, work: Workspace) -> None:
+    stream.level = in_sensor_units(work, work.levels[work.segments - 1])
+    stream.solved = stream.cleared
 
 
 @kernel

@@ -18,6 +18,7 @@ from streamcp.detection.workspace import Tuning
 OLDER = 4  # horizons in the earliest of the three means
 WHITE_GAIN = -OLDER / (OLDER + 1)  # which makes the prediction one long mean
 LEAST_SHARE = 0.1  # of the scale's variance, that a flickering last digit is taken to have
+OCTAVES = np.diff(np.log2(HORIZONS), prepend=-1.0)  # from each horizon to the one below
 FASTEST_GROWTH = 8.0  # of the colour in an octave, as on a pure trend
 
 
@@ -53,8 +54,8 @@ def regress(contrasts: Contrasts, tuning: Tuning) -> None:
     colour, growth, gain = 1.0, 1.0, WHITE_GAIN
     for k in range(len(HORIZONS)):
         horizon, h = contrasts.horizons[k], HORIZONS[k]
-        octaves = math.log2(h / HORIZONS[k - 1]) if k else 1.0
-        guess, weight = colour * growth**octaves, horizon.weight if tuning.noise == 0 else 0.0
+        guess = colour * _power(growth, OCTAVES[k])
+        weight = horizon.weight if tuning.noise == 0 else 0.0
         own = weight / (weight + th.PRIOR_SAMPLES)
         guessed_xx = (1 - own) * guess * (1 + 1 / OLDER) / h
         xx = own * horizon.xx + guessed_xx
@@ -74,12 +75,18 @@ def regress(contrasts: Contrasts, tuning: Tuning) -> None:
             math.sqrt(LEAST_SHARE / h), th.COLOURED_Z * horizon.error
         )
         seen = min(max(seen / discount, 1.0), 1e12)
-        growth = min(max((seen / colour) ** (1 / octaves), 1.0), FASTEST_GROWTH)
+        growth = min(_power(max(seen / colour, 1.0), 1 / OCTAVES[k]), FASTEST_GROWTH)
         colour = seen
 
 
 @kernel
-def follow_swing(horizon: Horizon, contrast: float, stride: int, h: int, has_paged: bool) -> None:
+def _power(base: float, exponent: float) -> float:
+    """One or the other is mostly 1, and a general power is slow."""
+    return base if base == 1 or exponent == 1 else float(base**exponent)
+
+
+@inline_kernel
+def follow_swing(horizon: Horizon, contrast: float, stride: int, h: int) -> None:
     """A swing becomes a record once it is over, or has lasted too long to be a change."""
     peak = horizon.peak
     horizon.swing += stride
@@ -87,10 +94,7 @@ def follow_swing(horizon: Horizon, contrast: float, stride: int, h: int, has_pag
     is_old = horizon.swing > th.LONGEST_SWING * h + th.SHORTEST_SWING
     has_turned = peak != 0 and contrast / peak < th.SWING_OVER
     if is_old or (has_turned and not is_young):
-        records = horizon.records[int(peak > 0)]
-        # A move that has paged becomes a precedent, and must not deafen the stream to the next.
-        most = th.RECORD_GROWTH * record(records) if has_paged else 0.0
-        note_peak(records, min(abs(peak), most or math.inf))
+        note_peak(horizon.records[int(peak > 0)], abs(peak))
         _set_notable(horizon)
         horizon.peak, horizon.swing = 0.0, 0
     elif abs(contrast) > abs(peak):
@@ -111,23 +115,19 @@ def _set_notable(horizon: Horizon) -> None:
 
 
 @kernel
-def limits_of(
-    stream: Stream, k: int, side: int, error: float, gain: float, tuning: Tuning
-) -> tuple[float, float]:
-    """For a contrast of this gain and error on white noise: by z-score, and by records too."""
+def limit_of(stream: Stream, k: int, side: int, error: float, gain: float, tuning: Tuning) -> float:
+    """For a contrast of this gain and error on white noise, in the sensor's units."""
     horizon, scale, h = stream.contrasts.horizons[k], stream.noise.scale, HORIZONS[k]
     few = max(h, th.SHORTEST_LEVEL - 1)  # even the shortest horizon waits for so many readings
-    white = (
-        max(tuning.threshold * math.sqrt(1 + th.WHITE_TAIL / few**2) * error, th.SMALLEST) * scale
-    )
+    white = tuning.threshold * math.sqrt(1 + th.WHITE_TAIL / few**2) * error * scale
     if tuning.noise > 0:
-        return white, white
+        return white
     white *= math.sqrt(quietness(stream))
     # A few flickers of a last digit can come together, however rare they are.
     white = max(white, min(th.FEWEST_QUANTA / h, 3.0) * stream.noise.resolution * tuning.caution)
 
     colour = max((horizon.error / error) ** 2, 1.0)
-    tail = math.sqrt(1 + th.COLOURED_TAIL / max(h, th.SHORTEST_TAIL))
+    tail = math.sqrt(1 + th.COLOURED_TAIL / h)
     if h > th.LEVEL_READINGS:  # long means give few samples, so their error is itself uncertain
         tail *= 1 + (1 - 1 / colour) * th.FEW_SAMPLES / (horizon.weight + 4 * th.FEW_SAMPLES)
     by_z = tuning.threshold * tail * horizon.error * scale
@@ -143,8 +143,8 @@ def limits_of(
     # A baseline that is cut short has another gain, and predicts less well.
     worse = _variance(horizon, gain) / _variance(horizon, np.float64(horizon.gain))
     worse = math.sqrt(max(worse, 1.0))
-    by_z = max(white, th.COLOURED_Z * by_z * worse)
-    return by_z, max(by_z, by_records * worse)
+    by_z *= th.COLOURED_Z * (stream.noise.settled / scale if scale > 0 else 1.0)
+    return max(white, worse * max(by_z, by_records))
 
 
 @kernel
@@ -161,7 +161,7 @@ def quietness(stream: Stream) -> float:
 @kernel
 def level_error(stream: Stream) -> float:
     """The standard error of a mean of `LEVEL_READINGS`, in the sensor's units."""
-    return max(stream.contrasts.horizons[4].error, 0.27) * stream.noise.scale
+    return max(stream.contrasts.horizons[4].error * stream.noise.settled, 0.27 * stream.noise.scale)
 
 
 @kernel
@@ -175,7 +175,7 @@ def sensitivity(stream: Stream, tuning: Tuning) -> float:
         gain, limit = np.float64(horizon.gain), 0.0
         error = math.sqrt((1 + (1 + gain) ** 2 + gain**2 / OLDER) / h)
         for side in range(2):
-            limit = max(limit, limits_of(stream, k, side, error, gain, tuning)[1])
+            limit = max(limit, limit_of(stream, k, side, error, gain, tuning))
         least = min(least, limit)
     least *= z_needed(tuning, max(known, th.FREEDOM)) / tuning.threshold
     return max(least, tuning.min_change, tuning.min_relative_change * abs(stream.outliers.slow))

@@ -108,5 +108,11 @@ def judge_fault(stream: Stream, work: Workspace) -> None:
 
 
 @kernel
+def resume_noise_watch(loudness: Loudness) -> None:
+    """A retracted change in level excuses no noise, so forget what was learned during its trial."""
+    loudness.usual = min(loudness.usual, loudness.before or loudness.usual)
+
+
+@kernel
 def as_scale(roughness: float) -> float:
     return (roughness / ROOT_PER_SCALE) ** 2

@@ -28,7 +28,7 @@ def from_format_1(old: Any, slots: Any, new: Any, settings: Settings) -> None:
     copy_by_name(old["intake"], new["transform"])
     copy_by_name(old["screen"], new["outliers"])
     copy_by_name(old["habits"], new["outliers"])
-    new["noise"]["finest"] = old["noise"]["resolution"]
+    new["noise"]["finest"], new["noise"]["settled"] = old["noise"][["resolution", "scale"]].item()
     _carry_change(old, new["move"], settings)
     _carry_colour(old["colour"], new["contrasts"]["horizons"])
 

@@ -7,6 +7,7 @@ from streamcp.detection import thresholds as th
 from streamcp.detection.alarms import take_up_drift
 from streamcp.detection.envelope import departure, has_collapsed
 from streamcp.detection.horizons import level_error
+from streamcp.detection.precedents import is_within_state
 from streamcp.detection.promises import broken_promise, severity_of
 from streamcp.detection.reports import announce, is_wanted
 from streamcp.detection.routine import is_routine
@@ -20,11 +21,7 @@ from streamcp.detection.workspace import Workspace
 def follow_level(stream: Stream, window: Window, work: Workspace) -> None:
     move, envelope = stream.move, stream.envelope
     level = recent_level(stream, th.LEVEL_READINGS)
-    step = stream.stay.change
-    if (
-        th.WITHIN_STATE * abs(level - step.after) > abs(step.after - step.before)
-        and move.deadline == 0
-    ):
+    if move.deadline == 0 and not is_within_state(stream.stay, level, level):
         stream.stay.overdue = 0  # it has left that state, by a move too usual for an alarm
     if 0 < stream.stay.overdue <= stream.cleared and move.deadline == 0:
         _say_overdue(stream, window, work, level)
@@ -58,10 +55,11 @@ def _follow_move(stream: Stream, window: Window, work: Workspace, level: float) 
     move, origin = stream.move, stream.move.change.before
     distance, furthest = move.sign * (level - origin), move.sign * (move.furthest - origin)
     if distance > furthest:
-        move.furthest, move.advanced = level, stream.cleared
+        if distance > th.PROGRESS * furthest:
+            move.furthest, move.advanced = level, stream.cleared
         if _has_news(stream, work, level, distance):
             _say_again(stream, window, work, math.nan, level)
-    elif move.deadline == 0:
+    if move.deadline == 0:
         rest = max(th.SHORTEST_REST, th.REST * (move.advanced - move.place))
         has_turned = distance + th.ENVELOPE_ERRORS * level_error(stream) < furthest / 2
         if has_turned or stream.cleared - move.advanced > rest:

@@ -23,7 +23,18 @@ SENTINEL_READINGS = 64
 
 @inline_kernel
 def learn_scale(stream: Stream, window: Window, value: float, work: Workspace) -> None:
-    """Follow the size of successive differences: slowly, unless many in a row are surprising."""
+    """The scale follows louder noise at once, and the settled scale over some tens of readings.
+
+    An incident is often rough as well as high, and must not raise the limits that would catch it.
+    """
+    noise = stream.noise
+    _follow_differences(stream, window, value, work)
+    noise.settled = min(noise.scale, noise.settled * (1 + th.SETTLING_RATE)) or noise.scale
+
+
+@inline_kernel
+def _follow_differences(stream: Stream, window: Window, value: float, work: Workspace) -> None:
+    """Slowly, unless many in a row are surprising."""
     noise = stream.noise
     is_extreme = not noise.lowest < value < noise.highest
     if is_extreme and _is_new_sentinel(stream, window, value) and noise.samples > 0:
@@ -36,13 +47,15 @@ def learn_scale(stream: Stream, window: Window, value: float, work: Workspace) -
     is_stuck = stream.runs.length >= th.SHORTEST_LEVEL and stream.runs.repeats < th.SELDOM
     if value == noise.sentinel or noise.samples == 0 or (is_stuck and noise.scale > 0):
         return
+    bend, noise.slope = value - noise.last - noise.slope, value - noise.last
     difference = _difference(noise, value)
     if work.tuning.noise > 0:
         return
     noise.samples = min(noise.samples + 1, th.NOISE_MEMORY)
     if noise.scale > 0:
         sample = min(0.5 * (difference / noise.scale) ** 2, th.CLIP)
-        noise.surprise += (sample - noise.surprise) / th.FIRST_READINGS
+        by_bend = max(0.5 * (bend / noise.scale) ** 2, 1.0)  # a steep slope is not noise
+        noise.surprise += (min(sample, by_bend) - noise.surprise) / th.FIRST_READINGS
         noise.scale *= math.sqrt(1 + (sample - 1) / noise.samples)
     noise.scale = max(noise.scale, noise.resolution * th.QUANTUM)
     if not th.TOO_QUIET < noise.surprise < th.TOO_LOUD:
@@ -79,6 +92,7 @@ def measure(stream: Stream, window: Window, work: Workspace) -> None:
         if max(scale, noise.scale) > th.NEW_REGIME * min(scale, noise.scale):
             _doubt_colour(stream)
         noise.scale, noise.samples = work.tuning.noise or scale, FRESH_SAMPLES
+        noise.settled = noise.settled or noise.scale
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.envelope import cover
-from streamcp.detection.state import PRECEDENTS, Precedent, Stream
+from streamcp.detection.state import PRECEDENTS, Precedent, Stay, Stream
 from streamcp.readings import NO_TIME, SECOND
 
 NEARLY_AS_LARGE = 0.3  # in logarithms
@@ -57,13 +57,15 @@ def enter_state(stream: Stream) -> None:
     """Begin a stay with the latest move, unless it is small beside the step that began the last."""
     state, change = stream.stay, stream.move.change
     is_recent = state.began > 0 and stream.cleared - state.began < th.STATE_MEMORY
-    distance = th.WITHIN_STATE * max(
-        abs(change.after - state.change.after), abs(change.after - change.before)
-    )
-    if distance >= abs(state.change.after - state.change.before) or not (
-        is_recent or state.overdue
-    ):
+    if not (is_within_state(state, change.before, change.after) and (is_recent or state.overdue)):
         state.change, state.began, state.overdue, state.precedent = change, stream.cleared, 0, -1
+
+
+@kernel
+def is_within_state(stay: Stay, before: float, after: float) -> bool:
+    """Whether a move is far smaller than the step that began the stay, and ends near its level."""
+    distance = max(abs(after - stay.change.after), abs(after - before))
+    return th.WITHIN_STATE * distance < abs(stay.change.after - stay.change.before)
 
 
 @kernel

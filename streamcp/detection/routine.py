@@ -6,12 +6,10 @@ last much longer than theirs did.
 
 import math
 
-import numpy as np
-
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.envelope import has_collapsed
-from streamcp.detection.precedents import minute_of
+from streamcp.detection.precedents import is_within_state, minute_of
 from streamcp.detection.state import PRECEDENTS, STEP, Precedent, Stream
 from streamcp.detection.workspace import Workspace
 from streamcp.solver.noise import ranked
@@ -28,8 +26,7 @@ def is_routine(stream: Stream, level: float, work: Workspace) -> bool:
     size, at_first = abs(level - move.change.before), abs(move.landing - move.change.before)
     return (
         _has_precedents(stream, level, size, work)
-        or _is_within_state(stream, level, size)
-        or (move.is_usual and size < th.AS_LARGE * at_first and _is_usual(stream, level, size))
+        or _is_settling(stream, level, size)
         or (move.is_recovery and size < (1 + th.RECOVERED) * at_first)
     )
 
@@ -61,17 +58,8 @@ def _has_precedents(stream: Stream, level: float, size: float, work: Workspace) 
         return False
     move.is_wander = alike < th.WANDER * count
     # The level that a stream keeps but for brief trips is its home, and cannot last too long.
-    if alike >= th.OCCURRENCES and longest < th.HOME * _longest_stay(stream, -move.sign, 0.0):
+    if alike >= th.OCCURRENCES and longest < th.HOME * _longest_stay(stream, -move.sign):
         _set_overdue(stream, longest)
-    return True
-
-
-@kernel
-def _is_usual(stream: Stream, level: float, size: float) -> bool:
-    """A step within the records has precedents too many to keep, but those may have been brief."""
-    if _is_new_ground(stream, level, size):
-        return False
-    _set_overdue(stream, _longest_stay(stream, stream.move.sign, size / th.WITHIN_STATE))
     return True
 
 
@@ -83,14 +71,12 @@ def _set_overdue(stream: Stream, longest: float) -> None:
 
 
 @kernel
-def _is_within_state(stream: Stream, level: float, size: float) -> bool:
-    """Whether far larger steps have often led here, as when a motor settles after starting."""
-    count, larger = 0, math.log(th.WITHIN_STATE * size)
-    for k in range(PRECEDENTS):
-        past = stream.precedents[k]
-        is_larger_step = past.sign != 0 and past.duration == 0 and past.size > larger
-        count += is_larger_step and _distance(past, level) <= 2 * stream.noise.scale
-    return count >= th.OCCURRENCES
+def _is_settling(stream: Stream, level: float, size: float) -> bool:
+    """Whether the move is the small sequel of a step, as when a motor settles after starting."""
+    move, stay = stream.move, stream.stay
+    is_soon = stay.precedent >= 0 and stay.began > 0 and move.place - stay.began < th.AFTERMATH
+    is_small = is_within_state(stay, move.change.before, level)
+    return is_soon and is_small and not _is_new_ground(stream, level, size)
 
 
 @kernel
@@ -102,7 +88,7 @@ def _distance(past: Precedent, level: float) -> float:
 def _is_new_ground(stream: Stream, level: float, size: float) -> bool:
     low, high = stream.envelope.ground[0], stream.envelope.ground[1]
     beyond = level - high if stream.move.sign > 0 else low - level
-    is_far = beyond > min(th.NEW_GROUND * size, th.NEW_RANGE * (high - low))
+    is_far = beyond > th.NEW_GROUND * size
     return bool(is_far or has_collapsed(level, low))
 
 
@@ -124,11 +110,11 @@ def _scatter(stream: Stream, size: float, work: Workspace) -> float:
 
 
 @kernel
-def _longest_stay(stream: Stream, sign: int, least_size: float) -> float:
+def _longest_stay(stream: Stream, sign: int) -> float:
     longest = 0.0
     for k in range(PRECEDENTS):
         past = stream.precedents[k]
-        if past.sign == sign and math.exp(np.float64(past.size)) >= least_size:
+        if past.sign == sign:
             longest = max(longest, past.stay)
     return longest
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Bytes = NDArray[np.uint8]
 
 _LARGE = 1 << 20
+_SPARE_FACTOR, _MOST_SPARE = 8, 1 << 30
 
 
 def row_bytes(array: Any) -> Bytes:
@@ -19,8 +20,12 @@ def row_bytes(array: Any) -> Bytes:
 
 
 def enlarged(array: Any, shape: tuple[int, ...]) -> Any:
-    size = math.prod(shape) * array.itemsize
-    larger = np.ndarray(shape, array.dtype, _mapped(size) if size >= _LARGE else bytearray(size))
+    size, memory = math.prod(shape) * array.itemsize, array.base
+    if isinstance(memory, mmap.mmap) and size <= len(memory) and shape[1:] == array.shape[1:]:
+        return np.ndarray(shape, array.dtype, memory)
+    # Pages cost nothing until they are touched, and a copy holds up every alert.
+    room = size + min(_SPARE_FACTOR * size, _MOST_SPARE)
+    larger = np.ndarray(shape, array.dtype, _mapped(room) if size >= _LARGE else bytearray(size))
     if len(array):
         old = row_bytes(array)
         row_bytes(larger)[: len(old), : old.shape[1]] = old

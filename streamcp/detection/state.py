@@ -81,9 +81,11 @@ class Noise:
     """The noise in one reading."""
 
     scale: float  # standard deviation, from successive differences
+    settled: float  # the same, but slow to rise
     finest: float  # the smallest difference seen
     resolution: float  # the same, once there have been two
     last: float
+    slope: float  # the last difference
     surprise: float  # recent squared differences, in units of the expected
     samples: float  # behind `scale`
     sentinel: float  # NaN for none
@@ -137,7 +139,6 @@ class Alarm:
     due: int
     horizon: Small
     baseline: Small  # readings that the contrast leaned on
-    is_usual: bool  # it is within the records, so only a clean step counts
     is_partial: bool  # a change or the stream's start cut the baseline short
 
 
@@ -201,7 +202,6 @@ class Move:
     sign: Tiny  # 0 for no move
     announced_kind: Tiny
     announced: bool  # its alert is open
-    is_usual: bool  # its contrast was within the records
     is_wander: bool  # routine, though no precedent ended just here
     proved: bool  # fresh readings have borne it out
     is_sharp: bool

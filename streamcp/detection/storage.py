@@ -1,4 +1,4 @@
-"""A stream's state as bytes, and back into a fleet that may have other settings."""
+"""A stream's state as bytes, and back into a table that may have other settings."""
 
 import math
 import struct

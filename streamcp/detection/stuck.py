@@ -34,7 +34,8 @@ def _prepare(stream: Stream, window: Window, work: Workspace) -> None:
     runs, change, tuning = stream.runs, stream.fault.change, work.tuning
     earlier = max(stream.count - stream.start - runs.length, 1)
     share = runs.repeats / -math.expm1(-earlier / th.NOISE_MEMORY)  # its mean began at zero
-    by_chance = tuning.threshold**2 / 2 / -math.log(min(max(share, 1e-9), 0.999))
+    commonest = math.sqrt(min(max(share, 1e-9), 0.999))  # at most, as in mostly-zero amounts
+    by_chance = tuning.threshold**2 / 2 / -math.log(commonest)
     by_chance *= 1 + 2 * th.FEWEST_MOVES / earlier  # as that share is still uncertain
     by_records = th.STUCK_MARGIN * tuning.caution * record(runs.records)
     runs.needed = int(min(max(by_chance, by_records, runs.length), (1 << 30) - 1))

@@ -6,6 +6,7 @@ from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.envelope import accept, discard, follow_step
 from streamcp.detection.fit import refit
+from streamcp.detection.loudness import resume_noise_watch
 from streamcp.detection.placement import Placement, Stretch, is_sharp, levels, locate, note_place
 from streamcp.detection.precedents import leave_state, remember
 from streamcp.detection.promises import is_past_bound, rearm
@@ -71,21 +72,15 @@ def close(stream: Stream, window: Window, work: Workspace, stop: int, may_stand:
             announce(stream, window, work, 0.0, False)
     is_step, delta = change.kind == STEP, change.after - change.before
     is_intact = holds or (move.is_sharp and stop < stream.cleared)
-    if is_step and is_intact and change.continued_index < 0 and not _is_noise(stream, work):
+    # Aimless steps in quick succession have to be learned as this stream's noise.
+    is_noise = move.is_wander and stream.contrasts.crowding > th.CROWDED
+    if is_step and is_intact and change.continued_index < 0 and not is_noise:
         remove_step(stream, move.place, delta)
     conclude(stream, work, True)
     if move.is_sharp and abs(delta) > 1.5 * stream.noise.resolution:
         end_move(stream)
     # No test may take the slope that has just been told for its baseline.
     stream.contrasts.floor = move.place if is_step else max(stop - th.LEVEL_READINGS, move.place)
-
-
-@kernel
-def _is_noise(stream: Stream, work: Workspace) -> bool:
-    """Faint or aimless steps in quick succession have to be learned as this stream's noise."""
-    move, crowding = stream.move, stream.contrasts.crowding
-    is_faint = move.change.score < work.tuning.threshold * (crowding - 1)
-    return is_faint or (move.is_wander and crowding > th.CROWDED)
 
 
 @kernel
@@ -99,6 +94,9 @@ def _retract(stream: Stream, work: Workspace, stop: int) -> None:
             discard(stream.envelope)
         accept(stream)
         leave_state(stream)
+        if move.told > 0:
+            resume_noise_watch(stream.loudness)
+        move.told = 0.0
         remember(stream, stop - move.place)
         move.sign, move.is_moving = 0, False
 
@@ -113,17 +111,13 @@ def _refine(stream: Stream, window: Window, work: Workspace, stop: int) -> None:
     if place - start < 3 or last < place:  # it began before the window, so its figures stay
         return
     whole = Stretch(start, start + 1, last, stop - work.first, move.sign, 0.0)
-    was_leap, is_drift = (
-        move.is_sharp and change.latest - change.earliest <= 1,
-        change.kind == DRIFT,
-    )
+    was_leap = move.is_sharp and change.latest - change.earliest <= 1
+    is_drift = change.kind == DRIFT
     # Far from the change, a bend in the curve or a wandering level would only mislead.
     reach = 0 if is_drift else 2 * (last + 1 - place)
     near = Stretch(start, start + 1, last, min(whole.stop, last + 1 + reach), move.sign, 0.0)
-    has_gone_on = abs(move.furthest - change.before) > th.FURTHER / 2 * abs(
-        move.landing - change.before
-    )
-    if not is_drift and (has_gone_on or not was_leap):
+    at_first, by_now = abs(move.landing - change.before), abs(move.furthest - change.before)
+    if not is_drift and (by_now > th.FURTHER / 2 * at_first or not was_leap):
         is_drift = locate(stream, window, work, whole, th.SLOPE_MARGIN_AT_LAST).is_drift
     where = locate(stream, window, work, near, -math.inf if is_drift else math.inf)
     where = Placement(where.place, where.earliest, where.latest, is_drift)

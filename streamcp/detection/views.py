@@ -1,4 +1,4 @@
-"""Copies of a fleet's state, for metrics and pages."""
+"""Copies of a table's state, for metrics and pages."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from streamcp import solver
 from streamcp.detection.settings import Settings
+from streamcp.detection.thresholds import WARM_UP
 from streamcp.detection.transforms import TURN
 from streamcp.detection.tuning import convexity
 from streamcp.detection.window import FARTHEST, strength
 from streamcp.readings import Floats, Ints
-
-WARM_UP = 20  # readings before the first alert is possible
 
 
 @dataclass(frozen=True, slots=True)

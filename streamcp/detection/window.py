@@ -27,6 +27,11 @@ def oldest(stream: Stream, window: Window) -> int:
 
 
 @kernel
+def oldest_block(stream: Stream) -> int:
+    return max(-(-stream.contrasts.since // BLOCK), stream.cleared // BLOCK - BLOCKS)
+
+
+@kernel
 def index_at(stream: Stream, window: Window, position: int) -> int:
     return index_of(stream, slot_at(window, position))
 
@@ -83,17 +88,12 @@ def ring_of(stream: Stream, window: Window, work: Workspace) -> Window:
 
 
 @kernel
-def lay_out(stream: Stream, window: Window, work: Workspace, stride: int) -> None:
-    """Copy the cleared readings, or the history, to the workspace.
+def lay_out(stream: Stream, window: Window, work: Workspace, stride: int, first: int) -> None:
+    """Copy the cleared readings, or the history, to the workspace from position `first` on.
 
     Centring and scaling keep units out of all tests.
     """
     work.stride, stop = stride, stream.cleared // stride
-    first = (
-        oldest(stream, window)
-        if stride == 1
-        else max(-(-stream.contrasts.since // BLOCK), stop - BLOCKS)
-    )
     ring, n = ring_of(stream, window, work), stop - first
     work.first, work.n = first, n
     centre = work.centre = stream.outliers.last

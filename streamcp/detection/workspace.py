@@ -55,7 +55,7 @@ class Tuning:
 
 @dataclass
 class Counts:
-    """What a fleet did. `readings` includes the missing, late and duplicate ones."""
+    """What a table did. `readings` includes the missing, late and duplicate ones."""
 
     readings: int
     missing: int
@@ -77,14 +77,14 @@ class Notice:
 
 
 class Control:
-    """What a fleet brings to the workspace, and takes away."""
+    """What a table brings to the workspace, and takes away."""
 
     tuning: Tuning
     counts: Counts
 
 
 class Workspace:
-    """Where one stream at a time is worked on. The fleets of a thread share one."""
+    """Where one stream at a time is worked on. The tables of a thread share one."""
 
     tuning: Tuning
     counts: Counts

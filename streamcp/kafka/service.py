@@ -12,7 +12,7 @@ from kafka.errors import RetriableError
 
 from streamcp.config import Config
 from streamcp.config.policy import Policy
-from streamcp.detection.fleet import warm_up
+from streamcp.detection.table import warm_up
 from streamcp.errors import UserError
 from streamcp.formats import decoder_for, native_scanner
 from streamcp.kafka import raw_batches

@@ -2,7 +2,7 @@
 
 pipeline.py       the path of every reading, and snapshots of it all
 admission.py      whether a new name becomes a stream
-streams.py        a slot for each stream, which leads to its row in a fleet
+streams.py        a slot for each stream, which leads to its row in a table
 idle.py           when idle streams are evicted
 silence.py        which streams have stopped
 silence_event.py  the events for those

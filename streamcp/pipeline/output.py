@@ -14,7 +14,7 @@ class Output:
     events: list[Event] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)  # at most one for a record
     admitted: list[str] = field(default_factory=list)
-    # The fleets' counts, readings `ignored` and `refused`, and streams `evicted`.
+    # The tables' counts, readings `ignored` and `refused`, and streams `evicted`.
     counts: Counter[str] = field(default_factory=Counter)
     # For each `detected` event, the position and the timestamp of the record that raised it.
     alert_records: list[int] = field(default_factory=list)

@@ -104,7 +104,7 @@ class Pipeline:
                     output.events += self._streams.remove(name)
                 else:
                     output.events += self._streams.reassign(name, decision)
-            self._streams.drop_empty_fleets()
+            self._streams.drop_empty_tables()
             if policy.limits.idle_timeout != self.policy.limits.idle_timeout:
                 self._clock = IdleClock(policy.limits.idle_timeout)
             self._admission = Admission(self._streams, policy)

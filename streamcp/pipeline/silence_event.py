@@ -7,8 +7,8 @@ import numpy as np
 
 from streamcp.detection.context import POINTS
 from streamcp.detection.eventing import context_of
-from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import StreamTable
 from streamcp.events import Context, Event, Status
 from streamcp.readings import LATEST_TIME, NO_TIME, rfc3339
 
@@ -19,13 +19,13 @@ def watches_silence(settings: Settings) -> bool:
 
 
 def silence_event(
-    fleet: Fleet, row: int, status: Status, waited: int, last_record: tuple[int, int]
+    table: StreamTable, row: int, status: Status, waited: int, last_record: tuple[int, int]
 ) -> Event:
     """Both events are made before the stream's next reading is taken, so they agree.
 
     `last_record` is the serial number and the record timestamp of its last one.
     """
-    name, summary = fleet.names[row], fleet.summary(np.array([row]))
+    name, summary = table.names[row], table.summary(np.array([row]))
     index, time = int(summary.readings[0]), int(summary.last_time[0])
     known = (summary.level[0], summary.last_value[0], 0)
     level = next(float(value) for value in known if math.isfinite(value))
@@ -33,7 +33,7 @@ def silence_event(
     return Event(
         id=hashlib.sha256(identity.encode(errors="surrogatepass")).hexdigest()[:32],
         stream=name,
-        labels=dict(fleet.labels[row]),
+        labels=dict(table.labels[row]),
         kind="silence",
         status=status,
         index=index,
@@ -45,12 +45,12 @@ def silence_event(
         after=level,
         delta=0.0,
         score=0.0,
-        severity=fleet.settings.severity,
-        context=_last_readings(fleet, row) if fleet.settings.context else None,
+        severity=table.settings.severity,
+        context=_last_readings(table, row) if table.settings.context else None,
     )
 
 
-def _last_readings(fleet: Fleet, row: int) -> Context | None:
-    view = fleet.view(row)
+def _last_readings(table: StreamTable, row: int) -> Context | None:
+    view = table.view(row)
     last = np.flatnonzero(np.isfinite(view.value))[-POINTS:]
-    return context_of(view.index[last], view.time[last], view.value[last], fleet.settings)
+    return context_of(view.index[last], view.time[last], view.value[last], table.settings)

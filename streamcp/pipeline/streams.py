@@ -1,4 +1,4 @@
-"""A partition's streams: a slot for each, which leads to a row in the fleet for its settings."""
+"""A partition's streams: a slot for each, which leads to a row in the table for its settings."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.config.policy import Decision
-from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import StreamTable
 from streamcp.detection.views import View
 from streamcp.events import Event, Status
 from streamcp.formats.totals import Totals
@@ -27,7 +27,7 @@ _SLOT = np.dtype(
         ("row", np.int64),
         ("serial", np.int64),  # of its last reading
         ("record_time", np.int64),  # of that reading
-        ("fleet", np.int32),
+        ("table", np.int32),
         ("in_use", bool),
         ("changed", bool),  # since the last snapshot
         ("saved", bool),  # some snapshot holds it
@@ -45,11 +45,11 @@ class Streams:
         self.silences = Silences()
         self._slots = np.zeros(16, _SLOT)
         self._free: list[int] = []
-        self._fleets: dict[int, Fleet] = {}
-        self._fleet_for: dict[Settings, int] = {}
-        self._fleet_numbers = count()
+        self._tables: dict[int, StreamTable] = {}
+        self._table_for: dict[Settings, int] = {}
+        self._table_numbers = count()
         self._gone: set[str] = set()  # removed, but still in a snapshot
-        self._uncounted: set[Fleet] = set()
+        self._uncounted: set[StreamTable] = set()
         self._open_alerts: dict[str, dict[str, dict[str, str]]] = {}  # labels, by stream and id
         self._totals = Totals()
 
@@ -57,16 +57,16 @@ class Streams:
         return np.fromiter(map(self.slot_of.get, names, repeat(UNKNOWN)), np.int64, len(names))
 
     def add(self, name: str, labels: Labels, decision: Decision) -> None:
-        fleet = self._fleet_number(decision.settings)
-        row = self._fleets[fleet].add(name, decision.labels)
-        self._occupy(name, labels, (row, 0, 0, fleet, True, True, name in self._gone))
+        table = self._table_number(decision.settings)
+        row = self._tables[table].add(name, decision.labels)
+        self._occupy(name, labels, (row, 0, 0, table, True, True, name in self._gone))
         self.silences.start(self.slot_of[name], watches_silence(decision.settings))
         self._gone.discard(name)
 
     def load(self, name: str, labels: Labels, record: StreamRecord, decision: Decision) -> None:
-        fleet = self._fleet_number(decision.settings)
-        row = self._fleets[fleet].adopt(name, decision.labels, record.state)
-        slot = (row, record.serial, record.record_time, fleet, True, False, True)
+        table = self._table_number(decision.settings)
+        row = self._tables[table].adopt(name, decision.labels, record.state)
+        slot = (row, record.serial, record.record_time, table, True, False, True)
         self._occupy(name, labels, slot)
         self.silences.start(self.slot_of[name], watches_silence(decision.settings), record.silence)
         if record.open_alerts:
@@ -76,32 +76,32 @@ class Streams:
 
     def reassign(self, name: str, decision: Decision) -> list[Event]:
         """Give a stream other settings or labels, and keep its history."""
-        fleet, row = self._place(name)
-        number = self._fleet_number(decision.settings)
-        if self._fleets[number] is fleet:
-            fleet.labels[row] = decision.labels
+        table, row = self._place(name)
+        number = self._table_number(decision.settings)
+        if self._tables[number] is table:
+            table.labels[row] = decision.labels
             return []
         events = []
-        if (is_watched := watches_silence(decision.settings)) != watches_silence(fleet.settings):
+        if (is_watched := watches_silence(decision.settings)) != watches_silence(table.settings):
             events = self._settle_silence(name)
             self.silences.start(self.slot_of[name], is_watched)
         slot = self._slots[self.slot_of[name]]
-        slot["row"] = self._fleets[number].adopt(name, decision.labels, fleet.export(row))
-        slot["fleet"], slot["changed"] = number, True
-        fleet.release(row)
+        slot["row"] = self._tables[number].adopt(name, decision.labels, table.export(row))
+        slot["table"], slot["changed"] = number, True
+        table.release(row)
         return events
 
     def flush(self, name: str) -> list[Event]:
-        fleet, row = self._place(name)
+        table, row = self._place(name)
         self._slots["changed"][self.slot_of[name]] = True
-        self._uncounted.add(fleet)
-        return self._settle_silence(name) + list(map(self._labelled_as_raised, fleet.flush(row)))
+        self._uncounted.add(table)
+        return self._settle_silence(name) + list(map(self._labelled_as_raised, table.flush(row)))
 
     def remove(self, name: str) -> list[Event]:
         """Forget a stream, and settle its open changes so that no alert is left hanging."""
         events = self.flush(name)
-        fleet, row = self._place(name)
-        fleet.release(row)
+        table, row = self._place(name)
+        table.release(row)
         self._totals.last.pop(name, None)
         slot = self.slot_of.pop(name)
         if self._slots["saved"][slot]:
@@ -112,20 +112,19 @@ class Streams:
         self._free.append(slot)
         return events
 
-    def drop_empty_fleets(self) -> None:
-        used = set(self._slots["fleet"][self._slots["in_use"]].tolist())
-        self._fleets = {number: self._fleets[number] for number in used}
-        self._fleet_for = {key: number for key, number in self._fleet_for.items() if number in used}
+    def drop_empty_tables(self) -> None:
+        used = set(self._slots["table"][self._slots["in_use"]].tolist())
+        self._tables = {number: self._tables[number] for number in used}
+        self._table_for = {key: number for key, number in self._table_for.items() if number in used}
 
     def advance(self, slots: Ints, times: Ints, values: Floats) -> list[tuple[int, Event]]:
         """Run detection. Each event comes with the position of the reading that caused it."""
         rows = self._slots["row"][slots]
         raised: list[tuple[int, Event]] = []
-        for fleet, part in self._by_fleet(slots):
-            part = part[_grouping(rows[part])]
-            for position, event in fleet.advance(rows[part], times[part], values[part]):
+        for table, part in self._by_table(slots):
+            for position, event in table.advance(rows[part], times[part], values[part]):
                 raised.append((int(part[position]), self._labelled_as_raised(event)))
-            self._uncounted.add(fleet)
+            self._uncounted.add(table)
         return sorted(raised, key=lambda entry: entry[0])
 
     def next_silences(
@@ -136,7 +135,7 @@ class Streams:
     def silence_event(self, slot: int, status: Status) -> Event:
         row, serial, record_time, number, *_ = self._slots[slot].item()
         waited = self.silences.stored(slot)["alerted_after"]
-        event = silence_event(self._fleets[number], row, status, waited, (serial, record_time))
+        event = silence_event(self._tables[number], row, status, waited, (serial, record_time))
         return self._labelled_as_raised(event)
 
     def _settle_silence(self, name: str) -> list[Event]:
@@ -178,8 +177,8 @@ class Streams:
         self._slots["changed"][changed], self._slots["saved"][changed] = False, True
         for slot, entry in zip(changed.tolist(), self._slots[changed].tolist(), strict=True):
             row, serial, record_time, number, *_ = entry
-            fleet, labels = self._fleets[number], dict(self.own_labels[slot])
-            name, state = fleet.names[row], fleet.export(row)
+            table, labels = self._tables[number], dict(self.own_labels[slot])
+            name, state = table.names[row], table.export(row)
             alerts = self._open_alerts.get(name, {})
             silence, totals = self.silences.stored(slot), self._totals.last.get(name)
             yield name, StreamRecord(labels, serial, record_time, state, alerts, silence, totals)
@@ -191,17 +190,17 @@ class Streams:
         return int(self._slots["serial"].sum(dtype=np.uint64))
 
     def view(self, name: str) -> View:
-        fleet, row = self._place(name)
-        return fleet.view(row)
+        table, row = self._place(name)
+        return table.view(row)
 
     def describe(self, slots: Ints) -> NDArray[np.void]:
-        table = np.empty(len(slots), OVERVIEW_ROW)
-        table["record_time"] = self._slots["record_time"][slots]
-        for fleet, part in self._by_fleet(slots):
-            summary = fleet.summary(self._slots["row"][slots[part]])
+        overview = np.empty(len(slots), OVERVIEW_ROW)
+        overview["record_time"] = self._slots["record_time"][slots]
+        for table, part in self._by_table(slots):
+            summary = table.summary(self._slots["row"][slots[part]])
             for field in fields(summary):
-                table[field.name][part] = getattr(summary, field.name)
-        return table
+                overview[field.name][part] = getattr(summary, field.name)
+        return overview
 
     def _labelled_as_raised(self, event: Event) -> Event:
         """Receivers know an alert by its labels, so a reload must not change an open one's."""
@@ -215,22 +214,22 @@ class Streams:
         is_same = list(labels.items()) == list(event.labels.items())
         return event if is_same else replace(event, labels=labels)
 
-    def _by_fleet(self, slots: Ints) -> Iterator[tuple[Fleet, Ints]]:
-        """Each fleet that has any of the slots, with their positions in rising order."""
+    def _by_table(self, slots: Ints) -> Iterator[tuple[StreamTable, Ints]]:
+        """Each table that has any of the slots, with their positions in rising order."""
         if not len(slots):
             return
-        numbers = self._slots["fleet"][slots]
+        numbers = self._slots["table"][slots]
         order = numbers.argsort(kind="stable")
         numbers = numbers[order]
         starts = (numbers[1:] != numbers[:-1]).nonzero()[0] + 1
         for start, stop in pairwise([0, *starts.tolist(), len(slots)]):
-            yield self._fleets[int(numbers[start])], order[start:stop]
+            yield self._tables[int(numbers[start])], order[start:stop]
 
-    def _fleet_number(self, settings: Settings) -> int:
-        number = self._fleet_for.get(settings)
+    def _table_number(self, settings: Settings) -> int:
+        number = self._table_for.get(settings)
         if number is None:
-            number = self._fleet_for[settings] = next(self._fleet_numbers)
-            self._fleets[number] = Fleet(settings)
+            number = self._table_for[settings] = next(self._table_numbers)
+            self._tables[number] = StreamTable(settings)
         return number
 
     def _occupy(self, name: str, labels: Labels, entry: tuple[int, ...]) -> None:
@@ -244,18 +243,10 @@ class Streams:
         self.own_labels[slot] = labels
         self.slot_of[name] = slot
 
-    def _place(self, name: str) -> tuple[Fleet, int]:
+    def _place(self, name: str) -> tuple[StreamTable, int]:
         slot = self._slots[self.slot_of[name]]
-        return self._fleets[int(slot["fleet"])], int(slot["row"])
+        return self._tables[int(slot["table"])], int(slot["row"])
 
     def _name(self, slot: int) -> str:
         entry = self._slots[slot]
-        return self._fleets[int(entry["fleet"])].names[int(entry["row"])]
-
-
-def _grouping(rows: Ints) -> Ints:
-    """An order with each stream's readings together, so that its state is fetched from memory once.
-
-    numpy sorts 16-bit keys in linear time. Streams that share one merely stay interleaved.
-    """
-    return rows.astype(np.uint16).argsort(kind="stable")
+        return self._tables[int(entry["table"])].names[int(entry["row"])]

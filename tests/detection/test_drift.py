@@ -91,3 +91,27 @@ def test_an_outage_at_the_low_of_a_cycle_is_placed_where_it_happened(seed):
     y[7920:7980] *= 0.005
     falls = [e for e in events(y) if e.detected_index > 7920 and e.status == "confirmed"]
     assert falls[0].index == pytest.approx(7920, abs=10)
+
+
+@seeds
+def test_a_fall_that_has_come_to_rest_does_not_excuse_the_next(seed):
+    k = np.arange(2400)
+    y = np.interp(k, [600, 640, 1500, 1700], [100, 50, 49.5, 0]) + noisy(0, each=2400, seed=seed)
+    assert any(1500 < e.detected_index < 1600 for e in pages(events(y)))
+
+
+@seeds
+def test_a_cycle_that_stops_at_its_low_is_heard(seed):
+    k = np.arange(500)
+    y = np.where(k < 138, 250 + 170 * np.sin(k * 2 * np.pi / 24), 65)
+    found = pages(events(y * (1 + 0.03 * noisy(0, each=500, seed=seed))))
+    assert any(e.detected_index > 138 and e.delta < -100 for e in found)
+
+
+@seeds
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_an_incident_that_is_rough_as_well_as_far_is_a_change_in_level(seed, sign):
+    k, noise = np.arange(6000), noisy(0, each=6000, seed=seed)
+    y = 500 + 150 * np.sin(k / 230) + 4 * noise
+    y[5000:5035] += (sign * 140 + 16 * noise[:35]) * np.minimum(k[1:36] / 3, 1)
+    assert any(5000 < e.detected_index < 5035 and e.delta * sign > 0 for e in pages(events(y)))

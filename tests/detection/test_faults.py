@@ -56,3 +56,12 @@ def test_a_sensor_that_never_moved_is_not_stuck():
 def test_an_outage_to_a_dead_value_is_one_change(seed):
     y = np.r_[noisy(50, seed=seed), np.zeros(600)]
     assert [e.kind for e in events(y, watch="all")] == ["step", "step"]
+
+
+@seeds
+def test_noise_that_was_first_taken_for_a_step_is_told_once_that_is_retracted(seed):
+    y = noisy(0, each=2300, seed=seed) * np.repeat([1, 6], [2014, 286])
+    y[2000:2006] += 12
+    said = [(e.kind, e.status) for e in events(y, watch="all")]
+    assert said[:2] == [("step", "detected"), ("step", "retracted")]
+    assert ("noise", "confirmed") in said

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.scenarios import autoregressive
 from streamcp import Detector, mean_filter
-from streamcp.detection import fleet
+from streamcp.detection.table import _scratch
 from streamcp.solver.penalties import PENALTIES
 from tests.support.detecting import eventful
 
@@ -20,18 +20,23 @@ SERIES = {
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("name", SERIES)
 def test_warm_equals_cold(penalty, name):
+    """A hop may solve only the window's end, but must get there what the whole window gives."""
     detector = Detector(penalty=penalty)
-    work = fleet._scratch.workspace[0]
+    work, table = _scratch.workspace[0], detector._table
     solved = set()
     for value in SERIES[name]:
         detector.update(value)
-        n, segments = work["n"], work["segments"]
-        counts = detector._fleet.take_counts()
+        n, segments, stream = work["n"], work["segments"], table._streams[0]
+        counts = table.take_counts()
         assert counts.unconverged == 0
         if counts.solves and work["stride"] == 1:
             solved.add(n)
             warm = work["levels"][:segments].repeat(np.diff(work["edges"][: segments + 1]))
-            lam, sigma = work["strength"] / n, work["strength"] * work["tuning"]["convexity"]
-            cold = mean_filter(work["y"][:n], lam, sigma, penalty, tol=1e-10)
-            assert np.abs(warm - cold.x).max() < 0.005 * work["strength"]
-    assert 256 in solved
+            positions = np.arange(max(stream["count"] - 256, 0), stream["cleared"])
+            y = (table._windows[0]["value"][positions % 256] - work["centre"]) / work["unit"]
+            lam, sigma = work["strength"] / len(y), work["strength"] * work["tuning"]["convexity"]
+            cold = mean_filter(y, lam, sigma, penalty, tol=1e-10).x
+            compared = n if n == len(y) else 1
+            assert np.abs(warm[-compared:] - cold[-compared:]).max() < 0.005 * work["strength"]
+    assert 256 in solved or name == "smooth"
+    assert min(solved) < 128

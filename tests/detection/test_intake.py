@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*were dropped")
 def run(order=slice(None), times=TIMES, **settings):
     detector = Detector(**settings)
     found = detector.update(Y[order], times[order]) + detector.flush()
-    return found, detector._fleet.take_counts()
+    return found, detector._table.take_counts()
 
 
 def places(found):
@@ -41,7 +41,7 @@ def test_a_late_reading_is_dropped_and_counted():
 def test_equal_times_are_not_duplicates():
     detector = Detector()
     found = detector.update(np.round(Y), TIMES // 10)
-    counts = detector._fleet.take_counts()
+    counts = detector._table.take_counts()
     assert places(found) == places(EXPECTED)
     assert counts.duplicate == counts.late == 0
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from streamcp import Detector
-from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import StreamTable
 from streamcp.readings import NO_TIME
 from tests.support.detecting import assert_each_alert_closes_once, eventful, events
 
@@ -52,7 +52,7 @@ def test_units_and_offset_are_invisible(seed, scale, offset):
 
 def test_other_streams_are_invisible():
     series = np.array([eventful(seed, 1500) for seed in range(300)])
-    fleet = Fleet(Settings())
+    fleet = StreamTable(Settings())
     fleet.release(fleet.add("gone", {}))
     rows = np.array([fleet.add(str(n), {}) for n in range(len(series))]).repeat(series.shape[1])
     np.random.default_rng(0).shuffle(rows)

@@ -126,3 +126,9 @@ def test_readings_out_of_order_give_a_warning():
     detector.update(1.0, 11.0)
     with pytest.warns(RuntimeWarning, match="1 of 1 readings"):
         detector.update(1.0, 5.0)
+
+
+def test_a_large_fleet_gives_events_in_the_order_of_their_readings():
+    order = np.random.default_rng(0).permutation(40)
+    events = Fleet().update(np.tile(order, 200), np.repeat([20.0, 25.0], 4000))
+    assert [e.stream for e in events] == [str(number) for number in order] * 2

@@ -60,3 +60,9 @@ def test_a_motor_that_settles_after_each_start_pages_only_when_it_stays_on(seed)
     assert late.index == 11 * 960 + 600
     assert late.continues
     assert 1000 < late.detected_index - late.index < 1300
+
+
+@seeds
+def test_settling_after_a_step_does_not_page_but_the_same_move_later_does(seed):
+    y = np.repeat([0, 110, 100, 90], [600, 60, 600, 300]) + noisy(0, each=1560, seed=seed)
+    assert [(e.index, e.routine) for e in alerts(y)] == [(600, False), (660, True), (1260, False)]

@@ -10,7 +10,7 @@ from tests.support.detecting import events, noisy
 def test_declared_values_are_counted_as_missing():
     detector = Detector(missing_values=[85], valid_range=(-40, 125))
     detector.update([20, 85, -999, 126, 125])
-    assert detector._fleet.take_counts().missing == 3
+    assert detector._table.take_counts().missing == 3
 
 
 @pytest.mark.parametrize(("start", "turn"), [(350, 40), (10, -40), (0, 90)])

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from streamcp import Detector
-from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import StreamTable
 from streamcp.readings import NO_TIME
 from streamcp.solver.penalties import PENALTIES
 from tests.support.detecting import (
@@ -97,10 +97,10 @@ def test_rate_watches_a_counter_through_resets(period):
 @pytest.mark.parametrize("seed", range(4))
 def test_new_settings_at_any_moment_repeat_and_lose_no_event(changed, seed):
     choices = [Settings(reorder_tolerance=5, watch="all"), Settings(**changed)]
-    fleet, found = Fleet(choices[0]), []
+    fleet, found = StreamTable(choices[0]), []
     row = fleet.add("s", {})
     for turn, batch in enumerate(np.array_split(eventful(seed), 31)):
-        state, fleet = fleet.export(row), Fleet(choices[turn % 2])
+        state, fleet = fleet.export(row), StreamTable(choices[turn % 2])
         row = fleet.adopt("s", {}, state)
         rows, times = np.full(len(batch), row), np.full(len(batch), NO_TIME)
         found += [event for _, event in fleet.advance(rows, times, batch)]
@@ -110,7 +110,7 @@ def test_new_settings_at_any_moment_repeat_and_lose_no_event(changed, seed):
 
 @pytest.mark.parametrize("size", [0, 4, 500, -1])
 def test_a_cut_state_is_refused(size):
-    fleet = Fleet(Settings())
+    fleet = StreamTable(Settings())
     state = fleet.export(fleet.add("s", {}))
     with pytest.raises(ValueError, match="malformed"):
         fleet.adopt("s", {}, state[:size])

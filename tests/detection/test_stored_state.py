@@ -30,7 +30,7 @@ def test_the_layouts_are_those_of_their_formats():
     assert digest(format1.STREAM, format1.SLOT, format1.HELD) == "eeb0ca5488e3"
     assert (storage.FORMAT, digest(storage.STREAM, storage.SLOT, storage.HELD)) == (
         2,
-        "9a1e1a52e2b0",
+        "bfa31b8b8820",
     )
 
 

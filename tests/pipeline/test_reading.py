@@ -8,7 +8,7 @@ from streamcp.readings import SECOND
 from tests.pipeline.traffic import START, feed, interleaved, message, policy, series
 
 
-def test_an_overview_spans_fleets_and_skips_unknown_names():
+def test_an_overview_spans_tables_and_skips_unknown_names():
     pipeline = Pipeline(policy({"match": "b", "name": "short", "window": 64}))
     assert len(pipeline.overview().level) == 0
     output = feed(pipeline, interleaved(series("a", 150), series("b", 200, step_at=120)))

@@ -7,7 +7,7 @@ import numpy as np
 from streamcp.config.http import HttpConfig
 from streamcp.config.metrics import MetricsConfig
 from streamcp.config.policy import Policy
-from streamcp.detection.fleet import warm_up
+from streamcp.detection.table import warm_up
 from streamcp.monitoring.console import Console, MemoryLog
 from streamcp.monitoring.health import Health
 from streamcp.monitoring.metrics import Metrics

@@ -17,8 +17,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamcp.detection.fleet import Fleet
 from streamcp.detection.settings import Settings
+from streamcp.detection.table import StreamTable
 from streamcp.errors import UserError
 from streamcp.events import Event
 from streamcp.monitoring import pages
@@ -72,16 +72,18 @@ class HtmlReport:
         ]
         total = sum(len(stream.value) for stream, _ in watched)
         run = math.ceil(2 * total / MOST_POINTS) if total > MOST_POINTS else 1
-        fleets = {settings: Fleet(settings) for settings in dict.fromkeys(s for _, s in watched)}
+        tables = {
+            settings: StreamTable(settings) for settings in dict.fromkeys(s for _, s in watched)
+        }
         data = {
             "version": version("streamcp"),
             "run": run,
             "largest_first": [change.id for change in ranked],
             "defaults": Settings().model_dump(),
-            "settings": [settings.model_dump() for settings in fleets],
+            "settings": [settings.model_dump() for settings in tables],
             "streams": [
-                _describe(stream, fleets[settings], changes[stream.name], run)
-                | {"settings": list(fleets).index(settings)}
+                _describe(stream, tables[settings], changes[stream.name], run)
+                | {"settings": list(tables).index(settings)}
                 for stream, settings in watched
             ],
         }
@@ -95,9 +97,9 @@ class HtmlReport:
 
 
 def _describe(
-    stream: ReplayedStream, fleet: Fleet, changes: list[Event], run: int
+    stream: ReplayedStream, table: StreamTable, changes: list[Event], run: int
 ) -> dict[str, Any]:
-    seen = seen_by(fleet, stream)
+    seen = seen_by(table, stream)
     index, time, value = seen.indices, curves.time_axis(seen.time), seen.value
     level = curves.fitted_level(index, value, changes)
     if run > 1 and len(index):
@@ -114,8 +116,8 @@ def _describe(
         "readings": len(stream.value),
         "missing": seen.missing,
         "dropped": seen.dropped,
-        "rate": fleet.settings.transform == "rate",
-        "hearing": curves.hearing(fleet.settings, usual_sensitivity(fleet, stream)),
+        "rate": table.settings.transform == "rate",
+        "hearing": curves.hearing(table.settings, usual_sensitivity(table, stream)),
         "changes": [replace(change, context=None) for change in changes],
         "level": {"index": level[0], "value": level[1]},
         "points": len(index),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamcp.detection.fleet import Fleet
+from streamcp.detection.table import StreamTable
 from streamcp.readings import Floats, Ints, Labels, Readings
 
 _MOST_LOOKS = 9
@@ -30,43 +30,43 @@ class SeenStream(NamedTuple):
     dropped: int  # late or repeated
 
 
-def seen_by(fleet: Fleet, stream: ReplayedStream) -> SeenStream:
-    if fleet.settings.transform == "none" and np.all(stream.time[1:] >= stream.time[:-1]):
+def seen_by(table: StreamTable, stream: ReplayedStream) -> SeenStream:
+    if table.settings.transform == "none" and np.all(stream.time[1:] >= stream.time[:-1]):
         index = np.flatnonzero(np.isfinite(stream.value))
         missing = len(stream.value) - len(index)
         return SeenStream(index, stream.time[index], stream.value[index], missing, dropped=0)
-    return _replayed(fleet, stream)
+    return _replayed(table, stream)
 
 
-def usual_sensitivity(fleet: Fleet, stream: ReplayedStream) -> float:
+def usual_sensitivity(table: StreamTable, stream: ReplayedStream) -> float:
     """The median of a few looks along the stream. NaN if it never got past its warm-up."""
-    row, seen = fleet.add(stream.name, stream.labels), []
-    looks = min(max(len(stream.value) // fleet.settings.window, 1), _MOST_LOOKS)
+    row, seen = table.add(stream.name, stream.labels), []
+    looks = min(max(len(stream.value) // table.settings.window, 1), _MOST_LOOKS)
     parts = (np.array_split(column, looks) for column in (stream.time, stream.value))
     for time, value in zip(*parts, strict=True):
-        fleet.advance(np.full(len(value), row), time, value)
-        seen.append(float(fleet.summary(np.array([row])).sensitivity[0]))
-    fleet.release(row)
-    fleet.take_counts()
+        table.advance(np.full(len(value), row), time, value)
+        seen.append(float(table.summary(np.array([row])).sensitivity[0]))
+    table.release(row)
+    table.take_counts()
     known = [size for size in seen if not math.isnan(size)]
     return statistics.median(known) if known else math.nan
 
 
-def _replayed(fleet: Fleet, stream: ReplayedStream) -> SeenStream:
+def _replayed(table: StreamTable, stream: ReplayedStream) -> SeenStream:
     """Detect again, a window at a time, so that no rule about readings is written twice."""
-    row, size = fleet.add(stream.name, stream.labels), fleet.settings.window
+    row, size = table.add(stream.name, stream.labels), table.settings.window
     views = []
     for first in range(0, len(stream.value), size):
         time, value = stream.time[first : first + size], stream.value[first : first + size]
-        fleet.advance(np.full(len(value), row), time, value)
-        views.append(fleet.view(row))
-    fleet.flush(row)
-    views.append(fleet.view(row))
-    fleet.release(row)
+        table.advance(np.full(len(value), row), time, value)
+        views.append(table.view(row))
+    table.flush(row)
+    views.append(table.view(row))
+    table.release(row)
     index, once = np.unique(np.concatenate([view.index for view in views]), return_index=True)
     time = np.concatenate([view.time for view in views])[once]
     value = np.concatenate([view.value for view in views])[once]
-    counts = fleet.take_counts()
+    counts = table.take_counts()
     return SeenStream(index, time, value, counts.missing, counts.late + counts.duplicate)
 
 

@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,13 @@ from streamcp.events import Context, Event
 from streamcp.readings import Floats, Ints, Labels
 
 _CONTROL, _WORKSPACE = dtype_of(Control), dtype_of(Workspace)
+CACHED_STREAMS = 16  # so many stay in the processor's cache, however they are interleaved
+
+
+def _plain(column: Any, dtype: type) -> Any:
+    """Contiguous, aligned and writable."""
+    array: Any = np.asarray(column, dtype)
+    return array if array.flags.carray else array.copy()
 
 
 def _columns(length: int) -> tuple[Ints, Ints, Floats]:
@@ -28,7 +37,7 @@ def _columns(length: int) -> tuple[Ints, Ints, Floats]:
 
 
 class _Scratch(threading.local):
-    """A workspace is far larger than a stream, so each thread has one for all its fleets."""
+    """A workspace is far larger than a stream, so each thread has one for all its tables."""
 
     def __init__(self) -> None:
         self.workspace = np.zeros(1, _WORKSPACE)
@@ -40,7 +49,7 @@ class _Scratch(threading.local):
 _scratch = _Scratch()
 
 
-class Fleet:
+class StreamTable:
     """Advances its streams by one compiled call per batch. Not thread-safe."""
 
     def __init__(self, settings: Settings) -> None:
@@ -63,10 +72,15 @@ class Fleet:
             row = len(self.names)
             self.names.append(name)
             self.labels.append(labels)
-            if row == len(self._streams):
-                self._resize(row + row // 2 + 1, self._queues.shape[1])
+            self.reserve(0)
         row_bytes(self._streams)[row] = row_bytes(FRESH)[0]
         return row
+
+    def reserve(self, more: int) -> None:
+        """Make room for so many more streams at once, which saves copying."""
+        needed, rows = len(self.names) + more, len(self._streams)
+        if needed > rows:
+            self._resize(max(needed, rows + rows // 2), self._queues.shape[1])
 
     def release(self, row: int) -> None:
         self.names[row], self.labels[row] = "", {}
@@ -75,15 +89,19 @@ class Fleet:
     def advance(self, rows: Ints, times: Ints, values: Floats) -> list[tuple[int, Event]]:
         """Take readings in order. Each event comes with the position of the one that caused it."""
         # One layout for every caller: the compiled call is not checked again.
-        rows, times = (
-            np.require(column, np.int64, ["C", "A", "W", "E"]) for column in (rows, times)
-        )
-        values = np.require(values, np.float64, ["C", "A", "W", "E"])
+        rows, times = _plain(rows, np.int64), _plain(times, np.int64)
+        values = _plain(values, np.float64)
         if not rows.shape == times.shape == values.shape == (len(rows),):
             raise ValueError("rows, times and values differ in length")
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self.names):
-            raise IndexError("a reading names a row that the fleet does not have")
-        return self._run((rows, times, values), ending=False)
+            raise IndexError("a reading names a row that the table does not have")
+        if len(self.names) <= CACHED_STREAMS:
+            return self._run((rows, times, values), ending=False)
+        # With each stream's readings together, its state is fetched from memory once. numpy sorts
+        # 16-bit keys in linear time, and streams that share one merely stay interleaved.
+        order = rows.astype(np.uint16).argsort(kind="stable")
+        found = self._run((rows[order], times[order], values[order]), ending=False)
+        return sorted(((int(order[k]), event) for k, event in found), key=itemgetter(0))
 
     def advance_one(self, row: int, time: int, value: float) -> list[Event]:
         """`advance` for a single reading, without the cost of making arrays."""
@@ -176,22 +194,22 @@ def _control_for(settings: Settings) -> bytes:
 @cache
 def _advance() -> Callable[..., tuple[int, int]]:
     """The engine without numba's dispatch, which takes longer over these types than a reading."""
-    fleet = Fleet(Settings())
-    fleet.add("", {})
-    return specialised(engine.advance, fleet._state, _scratch.workspace, _columns(0), 0, False)
+    table = StreamTable(Settings())
+    table.add("", {})
+    return specialised(engine.advance, table._state, _scratch.workspace, _columns(0), 0, False)
 
 
 @cache
 def _gather() -> Callable[..., int]:
-    fleet = Fleet(Settings())
-    row = fleet.add("", {})
-    return specialised(gather, fleet._streams, fleet._windows, row, 0, _scratch.points)
+    table = StreamTable(Settings())
+    row = table.add("", {})
+    return specialised(gather, table._streams, table._windows, row, 0, _scratch.points)
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them from disk, so that no later call has to."""
-    fleet = Fleet(Settings())
-    row = fleet.add("", {})
-    fleet.advance(np.full(64, row), np.arange(64), np.arange(64.0) % 3)
-    fleet.view(row)
+    table = StreamTable(Settings())
+    row = table.add("", {})
+    table.advance(np.full(64, row), np.arange(64), np.arange(64.0) % 3)
+    table.view(row)
     _gather()
