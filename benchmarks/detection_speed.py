@@ -15,6 +15,7 @@ from streamcp import Detector, Fleet
 
 LENGTH = 400_000
 FLEET = 100_000
+CALLS = 32
 SETTLING = 600  # readings before a fleet is timed, since young streams cost more
 
 
@@ -84,26 +85,30 @@ def recorded(folder, repeats):
 
 
 def many_streams(repeats, streams):
-    """Each call has one reading of every stream, by name, in no particular order."""
+    """Each call has one reading of every stream, by name."""
     fleet, mix, clock = Fleet(), Mix(streams), count(SETTLING)
     names = np.array([f"pump-{number}/temp" for number in range(streams)], object)
     for index in np.split(np.arange(SETTLING), 20):
         fleet.update(names.repeat(len(index)), mix.values(index).ravel())
-    order = np.random.default_rng(0).permutation(streams)
-    shuffled, alone = names[order].tolist(), [signal(kind, LENGTH // 4) for kind in KINDS]
+    rng, alone = np.random.default_rng(0), [signal(kind, LENGTH // 4) for kind in KINDS]
+    same = [rng.permutation(streams)] * CALLS
 
     def interleaved(calls):
-        for values in calls:
-            fleet.update(shuffled, values)
-        return calls.size
+        for call in calls:
+            fleet.update(*call)
+        return CALLS * streams
+
+    def calls_in(orders):
+        return [(names[order].tolist(), mix.values([next(clock)])[order, 0]) for order in orders]
 
     rates = []
     for _ in range(repeats):
-        calls = mix.values([next(clock) for _ in range(32)])[order].T.copy()
-        jobs = [partial(interleaved, calls), lambda: sum(map(at_once, alone))]
-        rates.append(best_rates(jobs, 1))
-    many, one = np.max(rates, axis=0)
-    show(f"`Fleet`, {streams:,} interleaved streams of all kinds", many, "one at a time", one)
+        shuffled = [rng.permutation(streams) for _ in range(CALLS)]
+        jobs = [partial(interleaved, calls_in(orders)) for orders in (same, shuffled)]
+        rates.append(best_rates([*jobs, lambda: sum(map(at_once, alone))], 1))
+    polled, mixed, one = np.max(rates, axis=0)
+    show(f"`Fleet`, {streams:,} streams, in one order", polled, "one at a time", one)
+    show("in a new order each call", mixed, "one at a time", one)
 
 
 def bytes_per_detector(number=200):

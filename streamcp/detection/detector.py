@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import filterfalse, repeat
 from typing import Any
 
@@ -16,6 +17,7 @@ from streamcp.events import Event
 from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
 
 _NUMBERS = frozenset((float, int, np.float64, np.float32, np.int64))
+_NO_BATCH: tuple[list[Any], Ints] = [], np.zeros(0, np.int64)
 _EARLIEST, _LATEST = EARLIEST_TIME // SECOND, LATEST_TIME // SECOND
 
 
@@ -100,6 +102,7 @@ class Fleet:
     def __init__(self, **settings: Any) -> None:
         self._table = StreamTable(Settings(**settings))
         self._rows: dict[str, int] = {}
+        self._last_batch = _NO_BATCH
 
     def update(self, streams: Any, values: Any, timestamps: Any = None) -> list[Event]:
         """Take readings in order, each with its stream's name. One name may stand for them all."""
@@ -107,7 +110,8 @@ class Fleet:
         if isinstance(streams, str):
             rows = self._rows_of([streams]).repeat(len(readings))
         else:
-            names = streams.tolist() if hasattr(streams, "tolist") else list(streams)
+            names = streams.tolist() if hasattr(streams, "tolist") else streams
+            names = names if isinstance(names, list) else list(names)
             if len(names) != len(readings):
                 raise ValueError(f"got {len(readings)} values but {len(names)} streams")
             rows = self._rows_of(names)
@@ -118,6 +122,10 @@ class Fleet:
         return [event for row in self._rows.values() for event in self._table.flush(row)]
 
     def _rows_of(self, names: list[Any]) -> Ints:
+        """A poller repeats its names, and comparing them is far quicker than looking them up."""
+        with suppress(TypeError):  # pandas' NA refuses to be compared
+            if names == self._last_batch[0]:
+                return self._last_batch[1]
         rows = np.fromiter(map(self._rows.get, names, repeat(-1)), np.int64, len(names))
         unknown = np.flatnonzero(rows < 0)
         if len(unknown):
@@ -126,6 +134,8 @@ class Fleet:
             self._table.reserve(len(new))
             self._rows.update({name: self._table.add(name, {}) for name in new})
             rows[unknown] = list(map(self._rows.__getitem__, spelled))
+        elif len(names) <= len(self._rows):
+            self._last_batch = names.copy(), rows
         return rows
 
     def __getstate__(self) -> dict[str, Any]:
@@ -133,7 +143,7 @@ class Fleet:
         return {"version": FORMAT, "settings": self._table.settings.model_dump(), "all": streams}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._table = _table_for(saved)
+        self._table, self._last_batch = _table_for(saved), _NO_BATCH
         self._rows = {
             one["stream"]: self._table.adopt(one["stream"], {}, one["state"])
             for one in saved["all"]

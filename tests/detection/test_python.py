@@ -132,3 +132,12 @@ def test_a_large_fleet_gives_events_in_the_order_of_their_readings():
     order = np.random.default_rng(0).permutation(40)
     events = Fleet().update(np.tile(order, 200), np.repeat([20.0, 25.0], 4000))
     assert [e.stream for e in events] == [str(number) for number in order] * 2
+
+
+def test_a_list_of_names_may_be_changed_between_calls():
+    fleet, names = Fleet(), ["a", "b"]
+    for _ in range(100):
+        assert fleet.update(names, [20, 7]) == []
+    names.reverse()
+    found = [event for _ in range(10) for event in fleet.update(names, [7, 25])]
+    assert [(e.stream, e.before, e.after) for e in found] == [("a", 20, 25)]
