@@ -82,7 +82,7 @@ def test_a_dead_receiver_blocks_no_other_and_misses_nothing(topic):
         assert topic.metric(since) == pytest.approx(time.time(), abs=60)
         assert topic.metric('delivery_errors_total{receiver="down"}') > 0
         with Hook(port=port) as back:
-            eventually(lambda: not topic.metric(since))
+            eventually(lambda: len(back.accepted) >= 3 and not topic.metric(since))
     assert up.accepted == ["a-detected", "b-detected", "b-confirmed", "c-detected"]
     assert back.accepted == ids("a", "b", "c")
     assert topic.metric('deliveries_total{outcome="delivered",receiver="down"}') == 3
