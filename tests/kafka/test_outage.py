@@ -10,7 +10,7 @@ from kafka.errors import KafkaTimeoutError
 from streamcp.config.kafka import KafkaConfig
 from streamcp.kafka.transactions import ProducerRecord, Transactions
 from streamcp.simulation import Simulation
-from tests.support.broker import Broker
+from tests.support.broker_controller import Controller
 from tests.support.broker_relay import Relay
 from tests.support.faults import Load
 from tests.support.harness import Harness, wait_until
@@ -18,8 +18,14 @@ from tests.support.undisturbed import undisturbed
 
 
 @pytest.fixture(scope="module")
-def own_broker():
-    with Broker(properties={"quota.window.num": 2}) as broker:
+def controller():
+    with Controller() as controller:
+        yield controller
+
+
+@pytest.fixture(scope="module")
+def own_broker(controller):
+    with controller.broker({"quota.window.num": 2}) as broker:
         yield broker
 
 
@@ -32,11 +38,14 @@ def harness(own_broker, tmp_path):
         yield harness
 
 
-def test_a_broker_that_is_killed_under_load_and_comes_back_on_another_address(harness, own_broker):
+def test_a_broker_that_is_killed_under_load_and_comes_back_on_another_address(
+    harness, own_broker, controller
+):
     workers = [harness.start(), harness.start()]
     with Load(harness, Simulation(44), readings_per_second=200) as load:
         wait_until(lambda: all(worker.metric("streamcp_events_total") for worker in workers))
-        own_broker.stop(kill=True)
+        with controller.fencing():
+            own_broker.stop(kill=True)
         for worker in workers:
             wait_until(lambda w=worker: w.get("/readyz")[0] == 503, "the outage to show")
             assert worker.get("/healthz")[0] == 200

@@ -137,6 +137,10 @@ class Broker:
     def bootstrap(self):
         return self.addresses["PLAINTEXT"]
 
+    @property
+    def log(self):
+        return (self._folder / "broker.log").read_text()
+
     def move(self):
         """Listen on another port from the next start on."""
         self.addresses["PLAINTEXT"] = f"127.0.0.1:{free_port()}"
@@ -144,9 +148,12 @@ class Broker:
 
     def _write_properties(self):
         protocols = {name: name for name in self.addresses} | {"CONTROLLER": "PLAINTEXT"}
+        listeners = dict(self.addresses)
+        if self._overrides.get("process.roles") == "broker":
+            del listeners["CONTROLLER"]
         properties = PROPERTIES | {
             "log.dirs": self._folder / "data",
-            "listeners": ",".join(f"{name}://{at}" for name, at in self.addresses.items()),
+            "listeners": ",".join(f"{name}://{at}" for name, at in listeners.items()),
             "listener.security.protocol.map": ",".join(map(":".join, protocols.items())),
             "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
         }
@@ -154,15 +161,14 @@ class Broker:
         self._properties.write_text("".join(lines))
 
     def start(self):
-        log = self._folder / "broker.log"
-        with log.open("w") as output:
+        with (self._folder / "broker.log").open("w") as output:
             command = [*self._java, "kafka.Kafka", self._properties]
             self._process = subprocess.Popen(command, stdout=output, stderr=output)
         deadline = time.monotonic() + START_TIMEOUT
-        while "Kafka Server started" not in log.read_text():
+        while "Kafka Server started" not in self.log:
             if self._process.poll() is not None or time.monotonic() > deadline:
                 self.stop(kill=True)
-                lines = [line for line in log.read_text().splitlines() if "\tat " not in line]
+                lines = [line for line in self.log.splitlines() if "\tat " not in line]
                 raise BrokerError("The broker did not start:\n" + "\n".join(lines[-10:]))
             time.sleep(0.1)
 
