@@ -3,9 +3,11 @@
 No fast-math: a replay on another machine must round the same way.
 """
 
+import gc
 import hashlib
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,7 +24,11 @@ from numba.extending import intrinsic, lower_builtin
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+_OBJECTS_PER_COLLECTION = 50_000
 _IMPORT = re.compile(r"^from (streamcp[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+# numba spells out a function's argument types for each pass over it, and ours run to pages.
+types.Record.__repr__ = cache(types.Record.__repr__)
 
 
 def kernel(function: Function) -> Function:
@@ -65,14 +71,14 @@ def _register(function: Function, *, inline: bool) -> Function:
         flags.no_rewrites, flags.forceinline, flags.error_model = True, inline, "numpy"
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _Unfinished(target.codegen(), function.__qualname__)
-        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+        with _few_collections():
+            return compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
     class _Typing(AbstractTemplate):  # type: ignore[misc]
         key = function
 
         def generic(self, arguments: tuple[Any, ...], _: Any) -> Any:
-            # Left as they are, each constant argument would have the function compiled again.
-            return compiled_for(tuple(map(types.unliteral, arguments))).signature
+            return compiled_for(tuple(map(_widened, arguments))).signature
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         callee = compiled_for(signature.args)
@@ -84,13 +90,31 @@ def _register(function: Function, *, inline: bool) -> Function:
     return function
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """The compiler keeps most of its many objects, so looking for garbage often only slows it."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _widened(argument: Any) -> Any:
+    """Or each constant and each width of integer would have a kernel compiled again."""
+    argument = types.unliteral(argument)
+    is_narrow = isinstance(argument, types.Integer) and argument.bitwidth < 64
+    return types.int64 if is_narrow else argument
+
+
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
     if config.DISABLE_JIT:
         return _interpreted(function)
     # numba checks only the function's own file for edits, but caches its callees with it.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
-    options = {"error_model": "numpy", "nogil": True}
+    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache

@@ -21,6 +21,7 @@ EARLIEST_TIME = -62_135_596_800 * SECOND
 LATEST_TIME = 253_402_300_800 * SECOND - 1
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_BARE_EPOCH = EPOCH.replace(tzinfo=None)  # a zone doubles the time to spell it
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,4 +82,4 @@ def rfc3339(time: int) -> str | None:
     """Spell a time in UTC, with a fraction only where it has one."""
     if time == NO_TIME:
         return None
-    return (EPOCH + timedelta(microseconds=time)).isoformat().replace("+00:00", "Z")
+    return (_BARE_EPOCH + timedelta(0, 0, time)).isoformat() + "Z"

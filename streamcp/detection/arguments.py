@@ -45,9 +45,9 @@ def _times(timestamps: Any) -> Ints:
 
 
 def _from_seconds(seconds: Floats) -> Ints:
-    known = ~np.isnan(seconds)
-    times = np.rint(np.where(known, seconds, 0).clip(-1e12, 1e12) * SECOND).astype(np.int64)
-    return np.where(known, times, NO_TIME)
+    times = np.rint(np.minimum(np.maximum(seconds, -1e12), 1e12) * SECOND)
+    times[np.isnan(times)] = NO_TIME  # which a float holds exactly
+    return times.astype(np.int64)
 
 
 def _time(stamp: Any) -> int:

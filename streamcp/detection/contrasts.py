@@ -49,14 +49,13 @@ def scan(stream: Stream, value: float, tuning: Tuning) -> None:
             return
         now = stream.cleared // stride
         contrasts.sums[tier, now % RING] = contrasts.total
-        is_whole = stream.cleared - contrasts.floor >= RING * stride and stream.move.deadline == 0
+        if stream.cleared - contrasts.floor < RING * stride or stream.move.deadline != 0:
+            _scan_near_change(stream, tier, now, tuning)
+            continue
         for k in range(TIERS[tier], TIERS[tier + 1]):
-            if is_whole:
-                moves = _whole_moves(stream, tier, k, now)
-                _learn(stream, k, now, moves, True)
-                _test(stream, k, moves, tuning)
-            else:
-                _scan_near_change(stream, tier, k, now, tuning)
+            moves = _whole_moves(stream, tier, k, now)
+            _learn(stream, k, now, moves, True)
+            _test(stream, k, moves, tuning)
 
 
 @inline_kernel
@@ -75,36 +74,38 @@ def _whole_moves(stream: Stream, tier: int, k: int, now: int) -> _Moves:
 
 
 @kernel
-def _scan_near_change(stream: Stream, tier: int, k: int, now: int, tuning: Tuning) -> None:
+def _scan_near_change(stream: Stream, tier: int, now: int, tuning: Tuning) -> None:
     """A test looks back no further than the last change. Learning does, once its trial is over."""
     contrasts, is_on_trial = stream.contrasts, stream.move.deadline != 0
-    tested = _moves(stream, tier, k, now, contrasts.floor)
-    is_same = is_on_trial or contrasts.floor == contrasts.since
-    learned = tested if is_same else _moves(stream, tier, k, now, contrasts.since)
-    if tier == 0 and stream.cleared - contrasts.since < RING - th.YOUNG_LAG and not is_on_trial:
-        # Among so few samples, those of a step not yet found would be enough to hide it.
-        learned = _moves(stream, tier, k, now - th.YOUNG_LAG, contrasts.since)
-    if learned.far >= HORIZONS[k]:
-        _learn(stream, k, now, learned, not is_on_trial)
-    _test(stream, k, tested, tuning)
+    floor, since = -(-contrasts.floor // STRIDES[tier]), -(-contrasts.since // STRIDES[tier])
+    is_young = tier == 0 and stream.cleared - contrasts.since < RING - th.YOUNG_LAG
+    # Among so few samples, those of a step not yet found would be enough to hide it.
+    lag = th.YOUNG_LAG if is_young else 0
+    for k in range(TIERS[tier], TIERS[tier + 1]):
+        learned = tested = _moves(stream, tier, k, now, floor)
+        if not is_on_trial and (is_young or floor != since):
+            learned = _moves(stream, tier, k, now - lag, since)
+        if learned.far >= HORIZONS[k]:
+            _learn(stream, k, now, learned, not is_on_trial)
+        _test(stream, k, tested, tuning)
 
 
-@kernel
+@inline_kernel
 def _moves(stream: Stream, tier: int, k: int, now: int, since: int) -> _Moves:
-    """From the readings after position `since`. All zero if those are too few."""
+    """From the readings between two of the tier's sums. All zero if those are too few."""
     sums, stride, h, whole = stream.contrasts.sums[tier], _STRIDE[k], _LATER[k], _EARLIEST[k]
-    age = now + -since // stride
+    age = now - since
     near, far = min(h, age - h), max(min(whole, age - 2 * h), 0)
     if 3 * near < h:
         return _Moves(0.0, 0.0, 0.0, 0, 0)
-    a, b = sums[(now - h) % RING], sums[(now - h - near) % RING]
+    a, b = sums[np.uint64(now - h) % _RING], sums[np.uint64(now - h - near) % _RING]
     middle, x = (a - b) / (near * stride), 0.0
     if far > 0:
-        x = middle - (b - sums[(now - 2 * h - far) % RING]) / (far * stride)
+        x = middle - (b - sums[np.uint64(now - 2 * h - far) % _RING]) / (far * stride)
     gain = np.float64(stream.contrasts.horizons[k].gain)
     if far < whole:  # lean less on an earliest mean that lacks some of its readings
         gain *= far / (h + far) * (h + whole) / whole if gain < 0 or far >= h else 0.0
-    y = (sums[now % RING] - a) * _PER_LATER[k] - middle
+    y = (sums[np.uint64(now) % _RING] - a) * _PER_LATER[k] - middle
     return _Moves(x, y, gain, near * stride, far * stride)
 
 

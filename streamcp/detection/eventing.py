@@ -8,7 +8,7 @@ from streamcp.detection.state import NOISE
 from streamcp.detection.tuning import SEVERITIES
 from streamcp.detection.views import shown
 from streamcp.events import Context, Event, Kind, Status
-from streamcp.readings import NO_TIME, SECOND, Floats, Ints, Labels, rfc3339
+from streamcp.readings import Labels, rfc3339
 
 KINDS: tuple[Kind, ...] = ("step", "drift", "noise", "stuck")
 STATUSES: tuple[Status, ...] = ("detected", "confirmed", "retracted")
@@ -49,15 +49,3 @@ def event_of(
 def _id(key: int, detected_index: int, name: str) -> str:
     identity = f"{key}/{detected_index}/{name}"
     return hashlib.sha256(identity.encode(errors="surrogatepass")).hexdigest()[:32]
-
-
-def context_of(indices: Ints, times: Ints, values: Floats, settings: Settings) -> Context | None:
-    if not len(indices):
-        return None
-    return {
-        "index": indices.tolist(),
-        "time": None
-        if times[0] == NO_TIME or times.min() == NO_TIME
-        else (times / SECOND).tolist(),
-        "value": shown(values, settings).tolist(),
-    }

@@ -5,9 +5,11 @@ Lemma 1 then says which segments still stand, and the taut string is run on the 
 after a hop, those at the window's ends. The answer is the cold one, to the same tolerance.
 """
 
+import math
+
 import numpy as np
 
-from streamcp.compiled import kernel
+from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.state import Stream, Window
 from streamcp.detection.window import (
     in_sensor_units,
@@ -24,7 +26,8 @@ from streamcp.solver.taut_string import taut_string
 TOLERANCE = 1e-4  # as in `mean_filter`
 MAX_ROUNDS = 100
 ROUNDING = 1e-9
-HELD_BACK = 4  # jumps from the newest, for the one at which a hop is held
+LEAST_PULL = 1e-300  # so that even a huge jump keeps its sign
+FREE_JUMPS = 3  # the newest, which a hop may move or drop
 
 
 @kernel
@@ -44,19 +47,27 @@ def hop(stream: Stream, window: Window, work: Workspace) -> None:
     Readings before a jump act on those after it through that pull alone. If the new readings reach
     back as far as the next jump, the whole window is solved.
     """
-    first, held, jumps = stream.solved, 0, 0
-    while first > oldest(stream, window) and jumps < HELD_BACK:
-        first -= 1
-        if slot_at(window, first).pull != 0:
-            held, jumps = first if jumps == HELD_BACK - 2 else held, jumps + 1
-    if first > oldest(stream, window):
+    first, start = stream.solved, oldest(stream, window)
+    for _ in range(FREE_JUMPS):
+        first = _jump_before(window, first, start)
+    guard, first = first, _jump_before(window, first, start)
+    if first > start:
         lay_out(stream, window, work, 1, first)
         work.pulls[0] = slot_at(window, first).pull / FULL_PULL
         solve(window, work)
-        if slot_at(window, held).pull != 0:
+        if slot_at(window, guard).pull != 0:
             _note_level(stream, work)
             return
     refit(stream, window, work, 1)
+
+
+@kernel
+def _jump_before(window: Window, position: int, start: int) -> int:
+    """The position of the last jump before this one, or `start` if there is none after that."""
+    for earlier in range(position - 1, start, -1):
+        if slot_at(window, earlier).pull != 0:
+            return earlier
+    return start
 
 
 @kernel
@@ -86,30 +97,60 @@ def solve(window: Window, work: Workspace) -> None:
 @kernel
 def _reweight(work: Workspace) -> bool:
     """MM on the present jumps, dropping those that turn round. True once the weights rest."""
-    per_sigma = 1 / (work.strength * work.tuning.convexity)
+    _measure_segments(work)
     for _ in range(MAX_ROUNDS):
-        count, kept, is_steady = work.segments, 1, True
-        work.levels[0] = _level(work, 0)
-        for j in range(1, count):
+        for j in range(work.segments):
             work.levels[j] = _level(work, j)
-            sign = 1.0 if work.pulls[j] > 0 else -1.0
-            jump = sign * (work.levels[j] - work.levels[j - 1])
-            if jump > 0:
-                weight = max(jump_weight(work.tuning.penalty, jump * per_sigma), 1e-300)
-                is_steady &= abs(sign * weight - work.pulls[j]) <= TOLERANCE
-                work.edges[kept], work.pulls[kept] = work.edges[j], sign * weight
-                kept += 1
-        work.segments, work.edges[kept], work.pulls[kept] = kept, work.n, 0.0
-        if is_steady and kept == count:
+        moved, turned = _weigh_jumps(work)
+        if turned:
+            _drop_turned(work)
+            _measure_segments(work)
+        elif not moved:
             return True
     return False
 
 
 @kernel
+def _measure_segments(work: Workspace) -> None:
+    for j in range(work.segments):
+        start, stop = np.uint64(work.edges[j]), np.uint64(work.edges[j + 1])
+        share = 1 / (work.edges[j + 1] - work.edges[j])
+        work.means[j] = (work.sums[stop] - work.sums[start]) * share
+        work.gives[j] = work.strength * share
+
+
+@inline_kernel
 def _level(work: Workspace, j: int) -> float:
-    start, stop = work.edges[j], work.edges[j + 1]
-    pull = work.strength * (work.pulls[j + 1] - work.pulls[j])
-    return float((work.sums[stop] - work.sums[start] + pull) / (stop - start))
+    return float(work.means[j] + work.gives[j] * (work.pulls[j + 1] - work.pulls[j]))
+
+
+@kernel
+def _weigh_jumps(work: Workspace) -> tuple[int, int]:
+    """Counts the pulls that moved, and the jumps that turned round, which are left with none.
+
+    A smooth stream has a jump at most readings, so this loop is kept fit to be vectorised.
+    """
+    penalty, per_sigma = work.tuning.penalty, 1 / (work.strength * work.tuning.convexity)
+    moved = turned = 0
+    for j in range(work.segments - 1):
+        pull = work.pulls[j + 1]
+        sign = math.copysign(1.0, pull)
+        jump = sign * (work.levels[j + 1] - work.levels[j])
+        weight = jump_weight(penalty, abs(jump) * per_sigma) + LEAST_PULL
+        work.pulls[j + 1] = sign * weight if jump > 0 else 0.0
+        moved += abs(sign * weight - pull) > TOLERANCE
+        turned += not jump > 0
+    return moved, turned
+
+
+@kernel
+def _drop_turned(work: Workspace) -> None:
+    kept = 0
+    for j in range(work.segments - 1):
+        pull, place = work.pulls[j + 1], np.uint64(kept + 1)
+        work.edges[place], work.pulls[place] = work.edges[j + 1], pull
+        kept += pull != 0
+    work.segments, work.edges[kept + 1], work.pulls[kept + 1] = kept + 1, work.n, 0.0
 
 
 @kernel
@@ -117,7 +158,7 @@ def _split_slack_segments(work: Workspace) -> bool:
     """Solve again each segment in which the string leaves its tube. True if that adds a jump."""
     count = work.segments
     for j in range(count - 1, -1, -1):
-        if _leaves_tube(work, j):
+        if work.edges[j + 1] - work.edges[j] > 1 and _leaves_tube(work, j):
             _split(work, j)
     return work.segments > count
 

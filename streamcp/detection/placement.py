@@ -137,12 +137,13 @@ def _intervals_before(stream: Stream, ring: Window, position: int, interval: flo
 @kernel
 def _usual_interval(ring: Window, start: int, stop: int) -> float:
     """The geometric mean, which an outage barely moves."""
-    logs, count = 0.0, 0
+    logs, count, last, log = 0.0, 0, 1, 0.0
     for position in range(start + 1, stop):
         elapsed = _elapsed(ring, position)
         if elapsed > 0:
-            logs += math.log(elapsed)
-            count += 1
+            if elapsed != last:  # it seldom does, and a logarithm is slow
+                last, log = elapsed, math.log(elapsed)
+            logs, count = logs + log, count + 1
     return math.exp(logs / max(count, 1))
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from streamcp.compiled import specialised
 from streamcp.detection import engine
 from streamcp.detection.context import POINTS, gather
-from streamcp.detection.eventing import context_of, event_of
+from streamcp.detection.eventing import event_of
 from streamcp.detection.layout import dtype_of
 from streamcp.detection.rows import enlarged, row_bytes
 from streamcp.detection.settings import Settings
 from streamcp.detection.storage import FRESH, HELD, SLOT, STREAM, pack, unpack
 from streamcp.detection.tuning import tuning_for
-from streamcp.detection.views import Summary, View, summarise, view_of
+from streamcp.detection.views import Summary, View, shown, summarise, view_of
 from streamcp.detection.workspace import Control, Counts, Workspace
 from streamcp.events import Context, Event
 from streamcp.readings import Floats, Ints, Labels
@@ -43,7 +43,8 @@ class _Scratch(threading.local):
         self.workspace = np.zeros(1, _WORKSPACE)
         self.workspace["ones"] = 1
         self.reports = self.workspace["reports"][0]
-        self.one_reading, self.points = _columns(1), _columns(POINTS)
+        self.one_reading = _columns(1)
+        self.points = np.zeros(POINTS, np.int64), np.zeros(POINTS), np.zeros(POINTS)
 
 
 _scratch = _Scratch()
@@ -134,6 +135,20 @@ class StreamTable:
             self._queues[row, : len(queue)] = queue
         return row
 
+    def context(self, row: int, onset: int) -> Context | None:
+        """The readings around this index, for an event, unless the settings leave them out."""
+        if not self.settings.context:
+            return None
+        indices, seconds, values = points = _scratch.points
+        count, is_timed = _gather()(self._streams, self._windows, row, onset, points)
+        if not count:
+            return None
+        return {
+            "index": indices[:count].tolist(),
+            "time": seconds[:count].tolist() if is_timed else None,
+            "value": shown(values[:count], self.settings).tolist(),
+        }
+
     def view(self, row: int) -> View:
         return view_of(self._streams[row], self._windows[row], self.settings)
 
@@ -164,17 +179,12 @@ class StreamTable:
         found = []
         for position, status, change in _scratch.reports[:count].tolist():
             row = int(rows[position])
-            context = self._context(row, change[1]) if self.settings.context else None
+            context = self.context(row, change[1])
             event = event_of(
                 self.names[row], self.labels[row], status, change, context, self.settings
             )
             found.append((position, event))
         return found
-
-    def _context(self, row: int, onset: int) -> Context | None:
-        points = _scratch.points
-        count = _gather()(self._streams, self._windows, row, onset, points)
-        return context_of(points[0][:count], points[1][:count], points[2][:count], self.settings)
 
     def _resize(self, rows: int, queue_length: int) -> None:
         self._streams = enlarged(self._streams, (rows,))
@@ -200,7 +210,7 @@ def _advance() -> Callable[..., tuple[int, int]]:
 
 
 @cache
-def _gather() -> Callable[..., int]:
+def _gather() -> Callable[..., tuple[int, bool]]:
     table = StreamTable(Settings())
     row = table.add("", {})
     return specialised(gather, table._streams, table._windows, row, 0, _scratch.points)

@@ -110,12 +110,13 @@ def _refine(stream: Stream, window: Window, work: Workspace, stop: int) -> None:
     last = min(move.opened, stop) - 1 - work.first
     if place - start < 3 or last < place:  # it began before the window, so its figures stay
         return
-    whole = Stretch(start, start + 1, last, stop - work.first, move.sign, 0.0)
+    sign = 1 if move.sign > 0 else -1
+    whole = Stretch(start, start + 1, last, stop - work.first, sign, 0.0)
     was_leap = move.is_sharp and change.latest - change.earliest <= 1
     is_drift = change.kind == DRIFT
     # Far from the change, a bend in the curve or a wandering level would only mislead.
     reach = 0 if is_drift else 2 * (last + 1 - place)
-    near = Stretch(start, start + 1, last, min(whole.stop, last + 1 + reach), move.sign, 0.0)
+    near = Stretch(start, start + 1, last, min(whole.stop, last + 1 + reach), sign, 0.0)
     at_first, by_now = abs(move.landing - change.before), abs(move.furthest - change.before)
     if not is_drift and (by_now > th.FURTHER / 2 * at_first or not was_leap):
         is_drift = locate(stream, window, work, whole, th.SLOPE_MARGIN_AT_LAST).is_drift

@@ -106,6 +106,8 @@ class Workspace:
     edges: Offsets
     pulls: Column
     levels: Column
+    means: Column  # of each segment's readings
+    gives: Column  # by how much a pull of 1 moves its level
 
     draft: Change
     ones: Column

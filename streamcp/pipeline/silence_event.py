@@ -5,11 +5,9 @@ import math
 
 import numpy as np
 
-from streamcp.detection.context import POINTS
-from streamcp.detection.eventing import context_of
 from streamcp.detection.settings import Settings
 from streamcp.detection.table import StreamTable
-from streamcp.events import Context, Event, Status
+from streamcp.events import Event, Status
 from streamcp.readings import LATEST_TIME, NO_TIME, rfc3339
 
 
@@ -46,11 +44,5 @@ def silence_event(
         delta=0.0,
         score=0.0,
         severity=table.settings.severity,
-        context=_last_readings(table, row) if table.settings.context else None,
+        context=table.context(row, index),
     )
-
-
-def _last_readings(table: StreamTable, row: int) -> Context | None:
-    view = table.view(row)
-    last = np.flatnonzero(np.isfinite(view.value))[-POINTS:]
-    return context_of(view.index[last], view.time[last], view.value[last], table.settings)

@@ -1,8 +1,6 @@
 """The concave penalties f on a jump. Each has f(0) = 0 and f'(0) = 1."""
 
-import math
-
-from streamcp.compiled import kernel
+from streamcp.compiled import inline_kernel
 
 # Compiled code names a penalty by its position here.
 PENALTIES = ("exp", "log", "atan", "rational", "l1")
@@ -12,7 +10,7 @@ EXP, LOG, ATAN, RATIONAL, L1 = range(len(PENALTIES))
 CONCAVITY = (1.0, 1.0, 1.0, 2.0, 0.0)
 
 
-@kernel
+@inline_kernel
 def jump_weight(penalty: int, size: float) -> float:
     """The derivative f'(size), where size is |jump| / sigma."""
     if penalty == EXP:
@@ -26,12 +24,15 @@ def jump_weight(penalty: int, size: float) -> float:
     return 1.0
 
 
-@kernel
+@inline_kernel
 def _decay(size: float) -> float:
-    """exp(-size). Most jumps are small, and there this Padé form is as exact and far quicker."""
-    if size > 0.25:
-        return math.exp(-size)
-    square = size * size
-    even = 30240 + square * (3360 + square * 30)
-    odd = size * (15120 + square * (420 + square))
-    return (even - odd) / (even + odd)
+    """exp(-size) to within 1e-12, with no call, so that a loop over jumps can be vectorised.
+
+    It is the 64th power of a Padé approximant.
+    """
+    part = min(size / 64, 2.0)
+    even, odd = 120 + 12 * part * part, part * (60 + part * part)
+    decay = (even - odd) / (even + odd)
+    for _ in range(6):
+        decay *= decay
+    return decay

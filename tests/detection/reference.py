@@ -19,7 +19,7 @@ def solve_from_cold(_, work):
 
 
 def moves_in_general(stream, tier, k, now):
-    return contrasts._moves(stream, tier, k, now, stream.contrasts.floor)
+    return contrasts._moves(stream, tier, k, now, now - contrasts.RING)
 
 
 def main():
