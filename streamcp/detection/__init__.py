@@ -22,6 +22,7 @@ Around it:
     settings, tuning      what an operator may say, and the same as the kernels need it
     state, workspace      what is kept for each stream, and what streams share (`layout` makes both)
     table, rows, views    many streams as arrays, and copies for metrics and pages
+    lookahead             prefetching, for tables that do not fit in the cache
     storage, migration    state as bytes, in this format and from `format1`
-    detector, arguments   `streamcp.Detector` and `streamcp.Fleet`
+    detector, arguments   `streamcp.Detector` and `streamcp.Fleet`, whose streams `names` finds
 """

@@ -3,13 +3,12 @@
 import math
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
-from itertools import filterfalse, repeat
 from typing import Any
 
 import numpy as np
 
 from streamcp.detection.arguments import columns_of
+from streamcp.detection.names import RowFinder, column_of
 from streamcp.detection.settings import Settings
 from streamcp.detection.storage import FORMAT
 from streamcp.detection.table import StreamTable
@@ -17,7 +16,6 @@ from streamcp.events import Event
 from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Floats, Ints
 
 _NUMBERS = frozenset((float, int, np.float64, np.float32, np.int64))
-_NO_BATCH: tuple[list[Any], Ints] = [], np.zeros(0, np.int64)
 _EARLIEST, _LATEST = EARLIEST_TIME // SECOND, LATEST_TIME // SECOND
 
 
@@ -101,53 +99,34 @@ class Fleet:
 
     def __init__(self, **settings: Any) -> None:
         self._table = StreamTable(Settings(**settings))
-        self._rows: dict[str, int] = {}
-        self._last_batch = _NO_BATCH
+        self._rows = RowFinder(self._table)
 
     def update(self, streams: Any, values: Any, timestamps: Any = None) -> list[Event]:
         """Take readings in order, each with its stream's name. One name may stand for them all."""
         times, readings = columns_of(values, timestamps)
         if isinstance(streams, str):
-            rows = self._rows_of([streams]).repeat(len(readings))
+            rows = self._rows.find([streams]).repeat(len(readings))
         else:
-            names = streams.tolist() if hasattr(streams, "tolist") else streams
-            names = names if isinstance(names, list) else list(names)
+            names = column_of(streams)
             if len(names) != len(readings):
                 raise ValueError(f"got {len(readings)} values but {len(names)} streams")
-            rows = self._rows_of(names)
+            rows = self._rows.find(names)
         return _advance(self._table, rows, times, readings)
 
     def flush(self) -> list[Event]:
         """The series have ended: confirm or retract the changes that are still open."""
-        return [event for row in self._rows.values() for event in self._table.flush(row)]
-
-    def _rows_of(self, names: list[Any]) -> Ints:
-        """A poller repeats its names, and comparing them is far quicker than looking them up."""
-        with suppress(TypeError):  # pandas' NA refuses to be compared
-            if names == self._last_batch[0]:
-                return self._last_batch[1]
-        rows = np.fromiter(map(self._rows.get, names, repeat(-1)), np.int64, len(names))
-        unknown = np.flatnonzero(rows < 0)
-        if len(unknown):
-            spelled = [str(names[position]) for position in unknown.tolist()]
-            new = list(filterfalse(self._rows.__contains__, dict.fromkeys(spelled)))
-            self._table.reserve(len(new))
-            self._rows.update({name: self._table.add(name, {}) for name in new})
-            rows[unknown] = list(map(self._rows.__getitem__, spelled))
-        elif len(names) <= len(self._rows):
-            self._last_batch = names.copy(), rows
-        return rows
+        rows = range(len(self._table.names))
+        return [event for row in rows for event in self._table.flush(row)]
 
     def __getstate__(self) -> dict[str, Any]:
-        streams = [_saved(self._table, row) for row in self._rows.values()]
+        streams = [_saved(self._table, row) for row in range(len(self._table.names))]
         return {"version": FORMAT, "settings": self._table.settings.model_dump(), "all": streams}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._table, self._last_batch = _table_for(saved), _NO_BATCH
-        self._rows = {
-            one["stream"]: self._table.adopt(one["stream"], {}, one["state"])
-            for one in saved["all"]
-        }
+        self._table = _table_for(saved)
+        for one in saved["all"]:
+            self._table.adopt(one["stream"], {}, one["state"])
+        self._rows = RowFinder(self._table)
 
 
 def _advance(streams: StreamTable, rows: Ints, times: Ints, values: Floats) -> list[Event]:

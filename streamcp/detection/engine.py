@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from streamcp.compiled import entry_point, inline_kernel, kernel, prefetch
+from streamcp.compiled import entry_point, inline_kernel, kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.alarms import judge_alarm
 from streamcp.detection.contrasts import scan
@@ -11,6 +11,7 @@ from streamcp.detection.envelope import narrow
 from streamcp.detection.fit import hop
 from streamcp.detection.horizons import fade_records, regress, sensitivity
 from streamcp.detection.intake import admit, hold, release
+from streamcp.detection.lookahead import fetch_ahead
 from streamcp.detection.loudness import judge_fault, watch_noise
 from streamcp.detection.moves import follow_level
 from streamcp.detection.noise import learn_pace, learn_scale, measure
@@ -25,9 +26,6 @@ from streamcp.detection.window import append, extend_history, raw, slot_at
 from streamcp.detection.workspace import Workspace
 from streamcp.readings import NO_TIME, Floats, Ints
 
-LOOK_AHEAD = 3  # readings
-CACHE_LINE = 64
-BUSY_LINES = 32  # the part of a stream's record that most readings touch
 FOLLOW_EVERY, FADE_EVERY = 4, 128  # readings
 YOUNG, REGRESS_YOUNG_EVERY = 512, 8  # readings
 MOST_REPEATS = 4096  # of a held value, which bounds the time that one reading can take
@@ -52,10 +50,7 @@ def advance(
     work.tuning, work.counts, work.report_count = controls[0].tuning, controls[0].counts, 0
     while position < len(rows) and work.report_count == 0:
         row, work.position = rows[position], position
-        if position + 2 * LOOK_AHEAD < len(rows) and rows[position + LOOK_AHEAD] != row:
-            _fetch_ahead(
-                streams, windows, rows[position + LOOK_AHEAD], rows[position + 2 * LOOK_AHEAD]
-            )
+        fetch_ahead(streams, windows, rows, position)
         stream, window, queue = streams[row], windows[row], queues[row]
         time, value, keep = times[position], values[position], work.tuning.reorder_tolerance
         if ending or keep > 0 or stream.intake.held > 0:
@@ -71,16 +66,6 @@ def advance(
         position += 1
     controls[0].counts = work.counts
     return position, work.report_count
-
-
-@inline_kernel
-def _fetch_ahead(streams: Any, windows: Any, soon: int, later: int) -> None:
-    """A large fleet does not fit in the cache, so ask early for what the next readings need."""
-    record = streams.ctypes.data + later * streams.strides[0]
-    for line in range(BUSY_LINES):
-        prefetch(record + line * CACHE_LINE)
-    slot = streams[soon].count % windows.shape[1]
-    prefetch(windows.ctypes.data + soon * windows.strides[0] + slot * windows.strides[1])
 
 
 @kernel

@@ -22,28 +22,31 @@ def departure(stream: Stream, level: float, tuning: Tuning) -> int:
     seen[0], seen[1] = min(seen[0], level), max(seen[1], level)
     if stream.noise.scale == 0:  # an idle stream shows nothing of how it wanders
         envelope.born = stream.cleared
-    age = stream.cleared - envelope.born
-    if age <= th.ENVELOPE_START or edge[0] > edge[1]:
+    if stream.cleared - envelope.born <= th.ENVELOPE_START or edge[0] > edge[1]:
         for side in range(2):
             _set_edge(stream, side, seen[side])
     if not stream.move.is_moving:
         cover(envelope, min(max(level, edge[0]), edge[1]))
     width = edge[1] - edge[0]
-    least = th.ENVELOPE_ERRORS * level_error(stream) * unrest(stream.noise)
     for side in range(2):
         beyond = (2 * side - 1) * (level - edge[side])
-        # A young range is in doubt, but less so against a move far quicker than its making.
-        left = envelope.left[side]
-        slowness = (stream.cleared - left) / (th.SLOW_DEPARTURE * max(left - envelope.born, 1))
-        youth = slowness * (th.YOUNG_ENVELOPE / max(age, 1)) ** 2
-        margin = max((th.ENVELOPE_MARGIN + youth) * width, least)
         is_down = side == 0 and edge[0] > stream.noise.scale and has_collapsed(level, edge[0])
-        if beyond > margin * tuning.caution or is_down:
+        if is_down or (beyond > 0 and beyond > _margin(stream, side, width) * tuning.caution):
             return 2 * side - 1
         if beyond <= -OTHER_SIDE * width:
             # Only part of the way, or swings that keep growing would never be heard.
             _set_edge(stream, side, edge[side] + th.ENVELOPE_GROWTH * (seen[side] - edge[side]))
     return 0
+
+
+@kernel
+def _margin(stream: Stream, side: int, width: float) -> float:
+    """A young range is uncertain, but less so against a move far quicker than its making."""
+    born, left = stream.envelope.born, stream.envelope.left[side]
+    slowness = (stream.cleared - left) / (th.SLOW_DEPARTURE * max(left - born, 1))
+    youth = slowness * (th.YOUNG_ENVELOPE / max(stream.cleared - born, 1)) ** 2
+    least = th.ENVELOPE_ERRORS * level_error(stream) * unrest(stream.noise)
+    return float(max((th.ENVELOPE_MARGIN + youth) * width, least))
 
 
 @kernel

@@ -44,7 +44,9 @@ def scatter(
     y = work.y[:]
     before, after = _residuals(y, start, place, False), _residuals(y, place, stop, sloped)
     n, squares, steps = stop - start, before[0] + after[0], before[1] + after[1]
-    ratio = 2 * squares / steps / (1 + th.CORRELATION_DOUBT / math.sqrt(n)) if steps > 0 else 1.0
+    ratio = (
+        2 * squares / steps / (1 + th.CORRELATION_BY_CHANCE / math.sqrt(n)) if steps > 0 else 1.0
+    )
     return squares / max(n - 2, 1), 2 * max(ratio, 1.0) - 1
 
 

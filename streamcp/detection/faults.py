@@ -20,11 +20,11 @@ def is_told(stream: Stream, place: int) -> bool:
 
 
 @kernel
-def place_fault(stream: Stream, window: Window, kind: int, place: int, doubt: int) -> None:
+def place_fault(stream: Stream, window: Window, kind: int, place: int, slack: int) -> None:
     change, place = stream.fault.change, max(place, oldest(stream, window))
     change.index, change.time = index_at(stream, window, place), slot_at(window, place).time
-    change.earliest = max(change.index - doubt, 0)
-    change.latest = min(change.index + doubt, stream.intake.index - 1)
+    change.earliest = max(change.index - slack, 0)
+    change.latest = min(change.index + slack, stream.intake.index - 1)
     change.kind, change.routine, change.continued_index = kind, False, -1
 
 

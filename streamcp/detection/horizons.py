@@ -19,7 +19,8 @@ OLDER = 4  # horizons in the earliest of the three means
 WHITE_GAIN = -OLDER / (OLDER + 1)  # which makes the prediction one long mean
 LEAST_SHARE = 0.1  # of the scale's variance, that a flickering last digit is taken to have
 OCTAVES = np.diff(np.log2(HORIZONS), prepend=-1.0)  # from each horizon to the one below
-FASTEST_GROWTH = 8.0  # of the colour in an octave, as on a pure trend
+ONWARD = OCTAVES / np.roll(OCTAVES, 1)  # the power that carries the last growth over as far
+FASTEST_GROWTH = 8**OCTAVES  # of the colour, as on a pure trend
 
 
 @inline_kernel
@@ -54,7 +55,7 @@ def regress(contrasts: Contrasts, tuning: Tuning) -> None:
     colour, growth, gain = 1.0, 1.0, WHITE_GAIN
     for k in range(len(HORIZONS)):
         horizon, h = contrasts.horizons[k], HORIZONS[k]
-        guess = colour * _power(growth, OCTAVES[k])
+        guess = colour * min(_power(growth, ONWARD[k]), FASTEST_GROWTH[k])
         weight = horizon.weight if tuning.noise == 0 else 0.0
         own = weight / (weight + th.PRIOR_SAMPLES)
         guessed_xx = (1 - own) * guess * (1 + 1 / OLDER) / h
@@ -63,20 +64,18 @@ def regress(contrasts: Contrasts, tuning: Tuning) -> None:
         yy = own * horizon.yy + (1 - own) * guess * 2 / h
         gain, seen = min(max(xy / xx, -1.0), th.STEEPEST_GAIN), yy * h / 2
         # An excess that chance explains is dropped, which keeps white noise sharp.
-        doubt = 1 + th.COLOUR_DOUBT / math.sqrt(
-            min(weight, th.MOMENT_MEMORY / 2) + th.PRIOR_SAMPLES
-        )
-        if seen < doubt:
+        samples = min(weight, th.MOMENT_MEMORY / 2) + th.PRIOR_SAMPLES
+        by_chance = 1 + th.COLOUR_BY_CHANCE / math.sqrt(samples)
+        if seen < by_chance:
             gain += (WHITE_GAIN - gain) * min(1.0, 8 / (weight + 1))
-        discount = min(doubt, max(1.0, doubt * doubt / seen))
+        discount = min(by_chance, max(1.0, by_chance * by_chance / seen))
         horizon.gain = gain
         horizon.error = math.sqrt(max(yy - 2 * gain * xy + gain * gain * xx, 0.0) / discount)
         horizon.least = tuning.threshold * max(
             math.sqrt(LEAST_SHARE / h), th.COLOURED_Z * horizon.error
         )
         seen = min(max(seen / discount, 1.0), 1e12)
-        growth = min(_power(max(seen / colour, 1.0), 1 / OCTAVES[k]), FASTEST_GROWTH)
-        colour = seen
+        growth, colour = max(seen / colour, 1.0), seen
 
 
 @kernel
@@ -134,17 +133,25 @@ def limit_of(stream: Stream, k: int, side: int, error: float, gain: float, tunin
     margin = th.RECORD_MARGIN * (1 + th.YOUNG_MARGIN / (1 + horizon.blocks)) * tuning.caution
     by_records = margin * record(horizon.records[side]) - th.WHITE_ALLOWANCE * white
     if scale > 1.5 * th.QUANTUM * stream.noise.resolution:  # or the scale is only the floor
-        # Means of white noise are Gaussian unless they are short, and heavy tails take time to
-        # show. Any other record on such a stream was a change that went unheard.
-        tails = horizon.blocks / th.HEAVY_TAILS if h < th.LEVEL_READINGS else 0.0
-        is_in_doubt = horizon.weight < min(horizon.blocks, th.HEAVY_TAILS)  # the noise is new
-        cap = th.RECORD_CAP if is_in_doubt else min(max(colour / 1.5, 1.0) + tails, th.RECORD_CAP)
-        by_records = min(by_records, cap * by_z)
+        by_records = min(by_records, _record_cap(horizon, h, colour) * by_z)
     # A baseline that is cut short has another gain, and predicts less well.
     worse = _variance(horizon, gain) / _variance(horizon, np.float64(horizon.gain))
     worse = math.sqrt(max(worse, 1.0))
     by_z *= th.COLOURED_Z * (stream.noise.settled / scale if scale > 0 else 1.0)
     return max(white, worse * max(by_z, by_records))
+
+
+@kernel
+def _record_cap(horizon: Horizon, h: int, colour: float) -> float:
+    """The most that records may ask, in limits by z-score.
+
+    Means of white noise are Gaussian unless they are short, and heavy tails take time to show. Any
+    other record on such a stream was a change that went unheard.
+    """
+    if horizon.weight < min(horizon.blocks, th.HEAVY_TAILS):  # the noise is new
+        return th.RECORD_CAP
+    tails = horizon.blocks / th.HEAVY_TAILS if h < th.LEVEL_READINGS else 0.0
+    return min(max(colour / 1.5, 1.0) + tails, th.RECORD_CAP)
 
 
 @kernel

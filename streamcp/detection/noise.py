@@ -90,13 +90,13 @@ def measure(stream: Stream, window: Window, work: Workspace) -> None:
         scale = min(scale, 1.2 * without_slope)
     if is_first or is_quieter or scale > 1.5 * noise.scale:
         if max(scale, noise.scale) > th.NEW_REGIME * min(scale, noise.scale):
-            _doubt_colour(stream)
+            _relearn_colour(stream)
         noise.scale, noise.samples = work.tuning.noise or scale, FRESH_SAMPLES
         noise.settled = noise.settled or noise.scale
 
 
 @kernel
-def _doubt_colour(stream: Stream) -> None:
+def _relearn_colour(stream: Stream) -> None:
     for k in range(len(stream.contrasts.horizons)):
         horizon = stream.contrasts.horizons[k]
         horizon.weight = min(horizon.weight, 1.0)
@@ -109,7 +109,7 @@ def learn_pace(stream: Stream, elapsed: int) -> None:
     intake.quick = intake.quick + 1 if th.FASTER * elapsed < intake.pace else 0
     intake.pace *= 1 + 1 / 64 if elapsed > intake.pace else 1 - 1 / 64
     if intake.quick == 8:
-        _doubt_colour(stream)
+        _relearn_colour(stream)
         for k in range(1, len(horizons)):
             for side in range(2):
                 for peak in horizons[0].records[side]:

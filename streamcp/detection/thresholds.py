@@ -13,7 +13,7 @@ QUANTUM = 0.41  # derived: the least scale is 1 / √6 steps of the sensor's res
 TOO_QUIET = 0.0625  # fitted: recent over learned variance at which the scale is measured afresh
 TOO_LOUD = 3.5  # fitted: likewise
 SETTLING_RATE = 0.03  # fitted: the share by which the settled scale can rise in a reading
-NEW_REGIME = 3.0  # fitted: a scale that moves by this factor puts the Allan variances in doubt
+NEW_REGIME = 3.0  # fitted: a scale that moves by this factor outdates the Allan variances
 FASTER = 4.0  # fitted: so does sampling this much faster
 SENTINEL_DISTANCE = 2.0  # fitted: from the other readings, in multiples of their range
 
@@ -37,7 +37,7 @@ CALM = 0.6  # derived: what one clipped difference adds to the recent variance
 MOMENT_MEMORY = 512.0  # fitted: samples
 PRIOR_SAMPLES = 2.0  # fitted: the weight of the guess that a horizon goes on as the last one did
 YOUNG_LAG = 2  # fitted: readings by which a new stream's learning trails its tests
-COLOUR_DOUBT = 1.7  # fitted: over √samples, the excess in Allan variance that chance explains
+COLOUR_BY_CHANCE = 1.7  # fitted: over √samples, the excess in Allan variance that chance explains
 STEEPEST_GAIN = 0.6  # fitted: a straight line's is 0.4
 
 # Records: test_behaviours.
@@ -65,7 +65,7 @@ PROMISING = 0.7  # fitted: the share of that t-score with which an alarm waits f
 LONGEST_SECOND_LOOK = 96  # fitted: readings for which it may
 FREEDOM = 40.0  # fitted: the least degrees of freedom of that test
 BATCH_GROWTH = 1.3  # fitted: a power, since wander that shows in a batch goes on beyond it
-CORRELATION_DOUBT = 1.1  # fitted: over √readings, the autocorrelation that chance explains
+CORRELATION_BY_CHANCE = 1.1  # fitted: over √readings, the autocorrelation that chance explains
 
 # The fit and the place: test_fit, and the ranges of test_quality.
 STRENGTH = 4.0  # fitted: λn in noise units, low enough to propose any jump that could alert

@@ -17,7 +17,7 @@ from streamcp.detection.window import level_of, oldest
 from streamcp.detection.workspace import Workspace
 
 FEWEST_FRESH = 3  # readings
-BEYOND_DOUBT = 1.5  # thresholds: a score that needs no fresh readings, if none are to be had
+CONCLUSIVE = 1.5  # thresholds: a score that needs no fresh readings, if none are to be had
 
 
 @kernel
@@ -62,8 +62,8 @@ def close(stream: Stream, window: Window, work: Workspace, stop: int, may_stand:
     move, change = stream.move, stream.move.change
     holds = _holds(stream, window, work, stop, th.FINAL_PROOF)
     is_untried = stop - move.opened < FEWEST_FRESH
-    is_beyond_doubt = is_untried and change.score > BEYOND_DOUBT * work.tuning.threshold
-    if not (may_stand and (move.proved or holds or is_beyond_doubt)):
+    is_conclusive = is_untried and change.score > CONCLUSIVE * work.tuning.threshold
+    if not (may_stand and (move.proved or holds or is_conclusive)):
         _retract(stream, work, stop)
         return
     if holds and change.continued_index < 0:
