@@ -134,9 +134,10 @@ def _prefetch(_: Any, address: Any) -> Any:
         pointer, word = ir.PointerType(ir.IntType(8)), ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], signature)
-        for_writing, keep_close, as_data = word(1), word(3), word(1)
+        # For tens of lines at a time, the second level is far quicker than the first.
+        for_reading, to_second_level, as_data = word(0), word(2), word(1)
         target = builder.inttoptr(arguments[0], pointer)
-        builder.call(function, [target, for_writing, keep_close, as_data])
+        builder.call(function, [target, for_reading, to_second_level, as_data])
 
     return types.void(types.intp), emit
 

@@ -45,7 +45,7 @@ def _times(timestamps: Any) -> Ints:
 
 
 def _from_seconds(seconds: Floats) -> Ints:
-    times = np.rint(np.minimum(np.maximum(seconds, -1e12), 1e12) * SECOND)
+    times: Floats = np.rint(np.minimum(np.maximum(seconds, -1e12), 1e12) * SECOND)
     times[np.isnan(times)] = NO_TIME  # which a float holds exactly
     return times.astype(np.int64)
 

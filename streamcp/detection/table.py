@@ -101,7 +101,7 @@ class StreamTable:
         # With each stream's readings together, its state is fetched from memory once. numpy sorts
         # 16-bit keys in linear time, and streams that share one merely stay interleaved.
         order = rows.astype(np.uint16).argsort(kind="stable")
-        found = self._run((rows[order], times[order], values[order]), ending=False)
+        found = self._run((rows.take(order), times.take(order), values.take(order)), ending=False)
         return sorted(((int(order[k]), event) for k, event in found), key=itemgetter(0))
 
     def advance_one(self, row: int, time: int, value: float) -> list[Event]:

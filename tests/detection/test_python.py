@@ -141,3 +141,23 @@ def test_a_list_of_names_may_be_changed_between_calls():
     names.reverse()
     found = [event for _ in range(10) for event in fleet.update(names, [7, 25])]
     assert [(e.stream, e.before, e.after) for e in found] == [("a", 20, 25)]
+
+
+@pytest.mark.parametrize(
+    "names", [np.array(["7", "8"]), np.array([7, 8]), np.array([7, 8], object)]
+)
+def test_an_array_of_names_may_be_changed_between_calls(names):
+    fleet = Fleet()
+    for _ in range(100):
+        assert fleet.update(names, [20, 7]) == []
+    names[:] = names[::-1].copy()
+    found = [event for _ in range(10) for event in fleet.update(names, [7, 25])]
+    assert [(e.stream, e.before, e.after) for e in found] == [("7", 20, 25)]
+
+
+def test_names_that_are_equal_but_spelled_apart_are_two_streams():
+    fleet, found = Fleet(), []
+    for value in Y:
+        for name in ([1], [1.0], np.array([1]), np.array([True]), []):
+            found += fleet.update(name, [value] * len(name))
+    assert {event.stream for event in found} == {"1", "1.0", "True"}
