@@ -19,11 +19,12 @@ import numpy as np
 
 from benchmarks.service_batches import BatchSender, as_batches
 from benchmarks.service_load import PARTITIONS, MixedPlant, Sender, stage
-from tests.support.broker import CACHE, any_broker
+from tests.support.broker import CACHE, JVM_FLAGS, QUICK_START, any_broker
 from tests.support.harness import wait_until
 
 QUIX = "quixstreams==3.28.1"
 MESSAGES_PER_TICK = 500
+OPTIMISING_JVM = [flag for flag in JVM_FLAGS if flag != QUICK_START]  # as brokers are deployed
 WATCH_ALL = {"watch": "all"}
 
 
@@ -116,8 +117,9 @@ def latencies(broker, streams, readings, rate, runs):
         print(f"latency at {rate:,.0f} messages a second, from {title}")
         for _ in range(runs):
             latency(broker, plant.names, *load, rate)
-        print("and with snapshots every 5 s, since those runs are too short to need one")
-        latency(broker, plant.names, *load, rate, snapshot_interval="5s")
+        print("and with snapshots after 6 s, since those runs are too short to need one")
+        for _ in range(runs):
+            latency(broker, plant.names, *load, rate, snapshot_interval="6s")
 
 
 def latency(broker, names, producer, ticks, rate, **kafka):
@@ -130,12 +132,14 @@ def latency(broker, names, producer, ticks, rate, **kafka):
         reader = threading.Thread(target=read_alerts, args=(harness, arrivals, done))
         reader.daemon = True  # or an interrupted run would never exit
         reader.start()
-        started = time.monotonic()
-        for tick in ticks:
+        sender.send(ticks[0])
+        sender.flush()  # librdkafka takes up to a second over its first message
+        sent_at.append(started := time.monotonic())
+        for tick in ticks[1:]:
             time.sleep(max(0, started + len(sent_at) * MESSAGES_PER_TICK / rate - time.monotonic()))
             sent_at.append(time.monotonic())
             sender.send(tick)
-        sender.flush()
+        sender.close()
         assert sum(harness.ends().values()) == len(ticks) * MESSAGES_PER_TICK
         harness.catch_up()
         snapshots = worker.metric("streamcp_snapshot_bytes_total")
@@ -213,7 +217,7 @@ def main():
     parser.add_argument("--rate", type=int, help="only latency, at this many messages a second")
     args = parser.parse_args()
     streams = 2000 if args.quick else 10_000
-    with any_broker() as broker:
+    with any_broker(OPTIMISING_JVM) as broker:
         with stage(broker) as harness:  # loads the kernels, which no figure should include
             harness.start().await_ready()
         print(f"{os.cpu_count()} cores, shared by the workers, the broker and the producer")

@@ -53,6 +53,9 @@ class BatchSender:
         self._socket.sendall(struct.pack(">i", len(request)) + request)
 
     def flush(self):
+        """Nothing is held back."""
+
+    def close(self):
         self._socket.shutdown(socket.SHUT_WR)
         self._socket.recv(1)  # the broker hangs up once it has read all
         self._socket.close()

@@ -76,6 +76,8 @@ class Sender:
     def flush(self):
         self._producer.flush()
 
+    close = flush
+
 
 @contextmanager
 def stage(broker):

@@ -46,15 +46,15 @@ def _fresh() -> Any:
 FRESH = _fresh()
 
 
-def pack(stream: Any, ring: Bytes, queue: Any, settings: Settings) -> bytes:
+def pack(stream: Any, record: Bytes, ring: Bytes, queue: Any, settings: Settings) -> bytes:
     """A header, the stream's record, its window from the oldest reading, and its queue."""
-    count = int(stream["count"])
+    count, held = int(stream["count"]), int(stream["intake"]["held"])
     size = min(count - int(stream["start"]), settings.window)
-    turn = count % settings.window * SLOT.itemsize
-    slots = np.concatenate([ring[turn:], ring[:turn]])[len(ring) - size * SLOT.itemsize :]
-    held = queue[: stream["intake"]["held"]]
+    end = count % settings.window * SLOT.itemsize
+    start = end - size * SLOT.itemsize
+    slots = [ring[start:end]] if start >= 0 else [ring[start:], ring[:end]]
     header = _HEADER.pack(size, FORMAT, TRANSFORMS[settings.transform])
-    return b"".join([header, stream.tobytes(), slots.tobytes(), held.tobytes()])
+    return b"".join([header, record, *slots, queue[:held].tobytes() if held else b""])
 
 
 def unpack(state: bytes, settings: Settings) -> tuple[Bytes, Bytes, Any]:

@@ -5,6 +5,7 @@
 | `service`, `worker` | the process, and its loop |
 | `membership`, `assigned_partitions`, `partition` | the group; its partitions; one of them |
 | `committing`, `transactions`, `schedule` | what to commit; how; when to take a snapshot |
+| `snapshot_draft` | a snapshot that is compressed between polls |
 | `restoring`, `upgrade` | snapshot and replay; squaring a replay with another release's events |
 | `repartition`, `lane`, `merging`, `blocks` | re-keying an input that has no keys |
 | `inputs`, `own_topics`, `outputs` | the topics that are read, never read, and written |

@@ -59,7 +59,7 @@ class AssignedPartitions:
 
     @property
     def is_busy(self) -> bool:
-        return self._restorer.is_reading
+        return self._restorer.is_reading or any(p.draft.is_compressing for p in self.live)
 
     @property
     def awaits_registry(self) -> bool:

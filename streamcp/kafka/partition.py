@@ -20,6 +20,7 @@ from streamcp.kafka.merging import ROW, Rows
 from streamcp.kafka.outputs import Outputs
 from streamcp.kafka.records import Received, decode, received_at
 from streamcp.kafka.schedule import Schedule
+from streamcp.kafka.snapshot_draft import SnapshotDraft
 from streamcp.kafka.transactions import ProducerRecord
 from streamcp.kafka.upgrade import DETECTOR_VERSION, Aliases, Upgrade
 from streamcp.pipeline import Output, Pipeline
@@ -97,6 +98,7 @@ class Partition:
         self._decoder = decoder_for(options, pipeline.policy.limits, input_topic)
         self._snapshot_position = replay.start
         self.schedule = Schedule()
+        self.draft = SnapshotDraft()
 
     def __str__(self) -> str:
         return name_of(self.key)
@@ -169,14 +171,15 @@ class Partition:
 
     @property
     def is_ahead_of_snapshot(self) -> bool:
-        return self.position != self._snapshot_position or self.pipeline.must_snapshot
+        is_ahead = self.position != self._snapshot_position
+        return is_ahead or self.pipeline.must_snapshot or bool(self.draft)
 
     def output(self) -> list[ProducerRecord]:
         events = [self._outputs.event(e, self.backlog.take_age(e)) for e in self.pending.events]
         return events + self.pending.dead_letters
 
-    def snapshot(self) -> list[ProducerRecord]:
-        """If these are not committed, the partition must be dropped and restored."""
+    def draft_snapshot(self) -> None:
+        """Copy the state as it stands. All output so far must be committed with it, or before."""
         bookmark = Bookmark(
             offset=self.position,
             topic_id=self.topic_id,
@@ -186,7 +189,12 @@ class Partition:
             aliases=self.aliases.stored(),
         )
         self._snapshot_position = self.position
-        return [self._outputs.state(self.key, *entry) for entry in self.pipeline.snapshot(bookmark)]
+        self.draft.add(self.pipeline.snapshot(bookmark))
+        self.schedule.restart()
+
+    def take_snapshot(self) -> list[ProducerRecord]:
+        """If these are not committed, the partition must be dropped and restored."""
+        return [self._outputs.state(self.key, *entry) for entry in self.draft.take()]
 
     def mark_committed(self) -> Pending:
         done, self.pending, self.committed = self.pending, Pending(), self.position

@@ -45,9 +45,9 @@ class Schedule:
     def __init__(self) -> None:
         self._bytes_per_stream: float = _BYTES_PER_STREAM
         self._throttle_per_stream = 0.0
-        self._restart()
+        self.restart()
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
         self.since = time.monotonic()
         self._seconds_to_replay = 0.0
         self._bytes = self._records = 0
@@ -67,7 +67,6 @@ class Schedule:
         if streams:
             self._bytes_per_stream = size / streams
             self._throttle_per_stream = throttled / streams
-        self._restart()
 
     def is_due(self, streams: int, interval: float | None, retention: Retention | None) -> bool:
         """`streams` is how many have changed, and `interval` is the user's."""

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any, Self
@@ -121,12 +122,13 @@ class Pipeline:
     def snapshot(self, bookmark: Mapping[str, Any]) -> Iterator[tuple[bytes, bytes | None]]:
         """The records that bring the last snapshot up to date; None deletes a key.
 
-        Store all of them or none, and if none, restore: they will not be offered again.
+        The state is copied at once, and compressed as the records are taken. Store all of them or
+        none, and if none, restore: they will not be offered again.
         `bookmark` is the caller's note of where the input stands, and comes back from `restore`.
         """
-        for name, record in self._streams.take_changes():
-            key = snapshot.key_of(name)
-            yield key, None if record is None else snapshot.seal(key, record)
+        records: deque[tuple[bytes, StreamRecord | PartitionRecord | None]] = deque(
+            (snapshot.key_of(name), record) for name, record in self._streams.take_changes()
+        )
         partition = PartitionRecord(
             policy=self.policy.to_dict(),
             serial=self._serial,
@@ -138,7 +140,8 @@ class Pipeline:
             silence=self._streams.silences.stored_clock(),
         )
         self.must_snapshot = False
-        yield PARTITION_KEY, snapshot.seal(PARTITION_KEY, partition)
+        records.append((PARTITION_KEY, partition))
+        return snapshot.seal_all(records)
 
     @classmethod
     def restore(cls, records: Mapping[bytes, bytes]) -> tuple[Self, dict[str, Any]]:

@@ -9,6 +9,8 @@ told from a damaged one. The body is MessagePack: bare in format 1, in a Zstanda
 """
 
 import zlib
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import msgspec
@@ -63,8 +65,22 @@ def name_in(key: bytes) -> str:
     return key.removeprefix(_STREAM_PREFIX).decode(errors="replace")
 
 
-def seal(key: bytes, record: StreamRecord | PartitionRecord) -> bytes:
-    checked = VERSION.to_bytes(2) + zstandard.compress(msgspec.msgpack.encode(record), _ZSTD_LEVEL)
+def seal_all(
+    records: deque[tuple[bytes, StreamRecord | PartitionRecord | None]],
+) -> Iterator[tuple[bytes, bytes | None]]:
+    """Each record is let go once it is sealed. None stays None, which deletes a key."""
+    compress = zstandard.ZstdCompressor(_ZSTD_LEVEL).compress
+    while records:
+        key, record = records.popleft()
+        yield key, None if record is None else seal(key, record, compress)
+
+
+def seal(
+    key: bytes,
+    record: StreamRecord | PartitionRecord,
+    compress: Callable[[bytes], bytes] = zstandard.compress,
+) -> bytes:
+    checked = VERSION.to_bytes(2) + compress(msgspec.msgpack.encode(record))
     return _MAGIC + _checksum(key, checked) + checked
 
 

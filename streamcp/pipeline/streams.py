@@ -179,7 +179,7 @@ class Streams:
             row, serial, record_time, number, *_ = entry
             table, labels = self._tables[number], dict(self.own_labels[slot])
             name, state = table.names[row], table.export(row)
-            alerts = self._open_alerts.get(name, {})
+            alerts = dict(self._open_alerts.get(name, {}))
             silence, totals = self.silences.stored(slot), self._totals.last.get(name)
             yield name, StreamRecord(labels, serial, record_time, state, alerts, silence, totals)
 

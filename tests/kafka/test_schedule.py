@@ -46,6 +46,7 @@ def test_sensors_read_once_a_minute_write_less_state_than_input(
         if due.is_due(11, None, retention):
             pipeline.feed(fleet.readings(fed, fed := minute + 1))
             size = sum(len(key) + len(value) for key, value in pipeline.snapshot({}))
+            due.restart()
             due.note_snapshot(11, size, 0)
             written += size
     assert 0 < written <= read

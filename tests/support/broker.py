@@ -27,10 +27,11 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stre
 INSTALL = "`sudo apt-get install default-jre-headless maven` or `brew install openjdk maven`"
 START_TIMEOUT = 180
 CLUSTER_ID = "streamcp-test-clusterA"
+QUICK_START = "-XX:TieredStopAtLevel=1"  # leaves out the optimising compiler
 JVM_FLAGS = [
     "-Xmx768m",
     "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
+    QUICK_START,
     "-XX:-UsePerfData",
     "-Djava.net.preferIPv4Stack=true",
     "-Dorg.slf4j.simpleLogger.showDateTime=true",
@@ -208,12 +209,12 @@ class Broker:
 
 
 @contextmanager
-def any_broker():
+def any_broker(jvm_flags=JVM_FLAGS):
     """The one that TEST_KAFKA=host:port names, or else a new one. Use only its `bootstrap`."""
     if address := os.environ.get("TEST_KAFKA"):
         yield SimpleNamespace(bootstrap=address)
     else:
-        with Broker() as broker:
+        with Broker(jvm_flags=jvm_flags) as broker:
             yield broker
 
 
