@@ -16,6 +16,7 @@ from streamcp import Detector, Fleet
 LENGTH = 400_000
 FLEET = 100_000
 CALLS = 32
+SLOWEST = 5  # recordings that get a row of their own
 SETTLING = 600  # readings before a fleet is timed, since young streams cost more
 
 
@@ -80,8 +81,8 @@ def recorded(folder, repeats):
     lengths = np.array([len(y) for y in streams.values()])
     ours, theirs = lengths.sum() / (lengths @ (1 / rates))
     show(f"{len(streams)} recorded streams, {lengths.sum():,} readings", ours, "ADWIN", theirs)
-    worst = np.argmin(rates[:, 0] / rates[:, 1])
-    show(f"the slowest of them, {list(streams)[worst]}", rates[worst, 0], "ADWIN", rates[worst, 1])
+    for rank, k in enumerate(np.argsort(rates[:, 0] / rates[:, 1])[:SLOWEST], 1):
+        show(f"slowest {rank}, {list(streams)[k]}", rates[k, 0], "ADWIN", rates[k, 1])
 
 
 def many_streams(repeats, streams):

@@ -113,6 +113,8 @@ def latencies(broker, streams, readings, rate, runs):
     ]
     batches = [as_batches(tick, PARTITIONS) for tick in ticks]
     gc.freeze()  # a collection that walked them would count as the worker's delay
+    print("a run in which the broker compiles its code for small batches, on the worker's cores")
+    latency(broker, plant.names, Sender, ticks, rate)
     for title, load in (("librdkafka", (Sender, ticks)), ("ready batches", (BatchSender, batches))):
         print(f"latency at {rate:,.0f} messages a second, from {title}")
         for _ in range(runs):

@@ -10,6 +10,8 @@ import numpy as np
 from streamcp.detection.table import StreamTable
 from streamcp.readings import Ints
 
+_KEPT_PER_STREAM = 32  # names of the last call, which then weigh less than the streams do
+
 
 class RowFinder:
     """A name that is not text goes by its `str`. A new one starts a stream."""
@@ -31,7 +33,7 @@ class RowFinder:
             rows = self._look_up(self._admit(listed))
             if listed is names:  # 1 and 1.0 are equal in a list, but are two streams
                 return rows
-        if len(names) <= len(self._row_of):
+        if len(names) <= _KEPT_PER_STREAM * len(self._row_of):
             self._last_names, self._last_rows = names.copy(), rows
         return rows
 

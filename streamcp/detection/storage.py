@@ -46,7 +46,7 @@ def _fresh() -> Any:
 FRESH = _fresh()
 
 
-def pack(stream: Any, record: Bytes, ring: Bytes, queue: Any, settings: Settings) -> bytes:
+def pack(stream: Any, ring: memoryview, queue: Any, settings: Settings) -> bytes:
     """A header, the stream's record, its window from the oldest reading, and its queue."""
     count, held = int(stream["count"]), int(stream["intake"]["held"])
     size = min(count - int(stream["start"]), settings.window)
@@ -54,7 +54,7 @@ def pack(stream: Any, record: Bytes, ring: Bytes, queue: Any, settings: Settings
     start = end - size * SLOT.itemsize
     slots = [ring[start:end]] if start >= 0 else [ring[start:], ring[:end]]
     header = _HEADER.pack(size, FORMAT, TRANSFORMS[settings.transform])
-    return b"".join([header, record, *slots, queue[:held].tobytes() if held else b""])
+    return b"".join([header, stream.tobytes(), *slots, queue[:held].tobytes() if held else b""])
 
 
 def unpack(state: bytes, settings: Settings) -> tuple[Bytes, Bytes, Any]:

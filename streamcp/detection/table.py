@@ -119,8 +119,8 @@ class StreamTable:
         return [event for _, event in self._run(batch, ending=True)]
 
     def export(self, row: int) -> bytes:
-        record, ring = row_bytes(self._streams)[row], row_bytes(self._windows)[row]
-        return pack(self._streams[row], record, ring, self._queues[row], self.settings)
+        ring = row_bytes(self._windows)[row].data
+        return pack(self._streams[row], ring, self._queues[row], self.settings)
 
     def adopt(self, name: str, labels: Labels, state: bytes) -> int:
         """Continue a stream that was exported under any settings, and return its row."""
