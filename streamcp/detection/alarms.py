@@ -3,7 +3,7 @@
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.changes import Finding, take_up
-from streamcp.detection.fit import refit
+from streamcp.detection.fit import BUFFER_FOR_CHANGE, refit, refit_history
 from streamcp.detection.horizons import level_error
 from streamcp.detection.outliers import reinstate
 from streamcp.detection.placement import Placement, Stretch, has_jump, is_sharp, levels, locate
@@ -107,8 +107,11 @@ def _stretch(
     """Solve the program, for a change among the last `reach` readings of the last `span`."""
     cleared, floor = stream.cleared, stream.contrasts.floor
     is_in_window = max(cleared - reach, floor) >= oldest(stream, window)
-    stride = 1 if is_in_window or cleared - floor < FEWEST_BLOCKS * BLOCK else BLOCK
-    refit(stream, window, work, stride)
+    if is_in_window or cleared - floor < FEWEST_BLOCKS * BLOCK:
+        refit(stream, window, work, floor, BUFFER_FOR_CHANGE)
+    else:
+        refit_history(stream, window, work)
+    stride = work.stride
     start = max(-(-max(cleared - span, floor) // stride) - work.first, 0)
     first = max(
         start + -(-SHORTEST_BASELINE // stride),

@@ -10,15 +10,8 @@ import math
 import numpy as np
 
 from streamcp.compiled import inline_kernel, kernel
-from streamcp.detection.state import Stream, Window
-from streamcp.detection.window import (
-    in_sensor_units,
-    lay_out,
-    oldest,
-    oldest_block,
-    ring_of,
-    slot_at,
-)
+from streamcp.detection.state import BLOCK, Stream, Window
+from streamcp.detection.window import in_sensor_units, lay_out, oldest, oldest_block, slot_at
 from streamcp.detection.workspace import FULL_PULL, Workspace
 from streamcp.solver.penalties import jump_weight
 from streamcp.solver.taut_string import taut_string
@@ -27,38 +20,40 @@ TOLERANCE = 1e-4  # as in `mean_filter`
 MAX_ROUNDS = 100
 ROUNDING = 1e-9
 LEAST_PULL = 1e-300  # so that even a huge jump keeps its sign
-FREE_JUMPS = 3  # the newest, which a hop may move or drop
-
-
-@kernel
-def refit(stream: Stream, window: Window, work: Workspace, stride: int) -> None:
-    """Solve on the window, or with a stride of `BLOCK` on the history."""
-    first = oldest(stream, window) if stride == 1 else oldest_block(stream)
-    lay_out(stream, window, work, stride, first)
-    solve(ring_of(stream, window, work), work)
-    if stride == 1:
-        _note_level(stream, work)
+BUFFER_FOR_HOP, BUFFER_FOR_CHANGE = 2, 8  # jumps; a hop gives only the newest level
 
 
 @kernel
 def hop(stream: Stream, window: Window, work: Workspace) -> None:
-    """Solve for the newest readings, held at an earlier jump by its pull.
+    refit(stream, window, work, stream.solved, BUFFER_FOR_HOP)
 
-    Readings before a jump act on those after it through that pull alone. If the new readings reach
-    back as far as the next jump, the whole window is solved.
+
+@kernel
+def refit(stream: Stream, window: Window, work: Workspace, since: int, buffer: int) -> None:
+    """Solve for the readings from position `since` on, held at an earlier jump by its pull.
+
+    Readings before a jump act on those after it through that pull alone, and each jump passes on
+    at most 0.4 of an error in the one before. So `buffer` jumps have to stand in between, or else
+    the whole window is solved.
     """
-    first, start = stream.solved, oldest(stream, window)
-    for _ in range(FREE_JUMPS):
+    first, start = since, oldest(stream, window)
+    for _ in range(buffer + buffer // 2 + 2):
         first = _jump_before(window, first, start)
-    guard, first = first, _jump_before(window, first, start)
     if first > start:
         lay_out(stream, window, work, 1, first)
         work.pulls[0] = slot_at(window, first).pull / FULL_PULL
         solve(window, work)
-        if slot_at(window, guard).pull != 0:
-            _note_level(stream, work)
-            return
-    refit(stream, window, work, 1)
+    if first == start or work.segments <= buffer or first + work.edges[buffer] >= since:
+        lay_out(stream, window, work, 1, start)
+        solve(window, work)
+    stream.level = in_sensor_units(work, work.levels[work.segments - 1])
+    stream.solved = stream.cleared
+
+
+@kernel
+def refit_history(stream: Stream, window: Window, work: Workspace) -> None:
+    lay_out(stream, window, work, BLOCK, oldest_block(stream))
+    solve(stream.history[:], work)
 
 
 @kernel
@@ -68,12 +63,6 @@ def _jump_before(window: Window, position: int, start: int) -> int:
         if slot_at(window, earlier).pull != 0:
             return earlier
     return start
-
-
-@kernel
-def _note_level(stream: Stream, work: Workspace) -> None:
-    stream.level = in_sensor_units(work, work.levels[work.segments - 1])
-    stream.solved = stream.cleared
 
 
 @kernel

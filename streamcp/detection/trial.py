@@ -5,7 +5,7 @@ import math
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.envelope import accept, discard, follow_step
-from streamcp.detection.fit import refit
+from streamcp.detection.fit import BUFFER_FOR_CHANGE, refit
 from streamcp.detection.loudness import resume_noise_watch
 from streamcp.detection.placement import Placement, Stretch, is_sharp, levels, locate, note_place
 from streamcp.detection.precedents import leave_state, remember
@@ -105,7 +105,7 @@ def _retract(stream: Stream, work: Workspace, stop: int) -> None:
 def _refine(stream: Stream, window: Window, work: Workspace, stop: int) -> None:
     """Measure the open change again, now that there are more readings."""
     move, change = stream.move, stream.move.change
-    refit(stream, window, work, 1)
+    refit(stream, window, work, move.start, BUFFER_FOR_CHANGE)
     start, place = max(move.start - work.first, 0), move.place - work.first
     last = min(move.opened, stop) - 1 - work.first
     if place - start < 3 or last < place:  # it began before the window, so its figures stay

@@ -24,6 +24,7 @@ def moves_in_general(stream, tier, k, now):
 
 def main():
     fit.solve = solve_from_cold
+    fit._jump_before = lambda _window, _position, start: start  # so every solve is whole
     contrasts._whole_moves = moves_in_general
     for seed in sys.argv[1:]:
         detector = Detector(watch="all", context=False)

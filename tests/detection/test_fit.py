@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.scenarios import autoregressive
 from streamcp import Detector, mean_filter
+from streamcp.detection.fit import BUFFER_FOR_CHANGE
 from streamcp.detection.table import _scratch
 from streamcp.solver.penalties import PENALTIES
 from tests.support.detecting import eventful
@@ -20,10 +21,10 @@ SERIES = {
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("name", SERIES)
 def test_warm_equals_cold(penalty, name):
-    """A hop may solve only the window's end, but must get there what the whole window gives."""
+    """A solve of the window's end must give, past its buffer of jumps, what the whole gives."""
     detector = Detector(penalty=penalty)
     work, table = _scratch.workspace[0], detector._table
-    solved = set()
+    solved, longest = set(), 0
     for value in SERIES[name]:
         detector.update(value)
         n, segments, stream = work["n"], work["segments"], table._streams[0]
@@ -36,7 +37,9 @@ def test_warm_equals_cold(penalty, name):
             y = (table._windows[0]["value"][positions % 256] - work["centre"]) / work["unit"]
             lam, sigma = work["strength"] / len(y), work["strength"] * work["tuning"]["convexity"]
             cold = mean_filter(y, lam, sigma, penalty, tol=1e-10).x
-            compared = n if n == len(y) else 1
+            compared = n if n == len(y) else n - work["edges"][min(BUFFER_FOR_CHANGE, segments - 1)]
+            longest = max(longest, compared)
             assert np.abs(warm[-compared:] - cold[-compared:]).max() < 0.005 * work["strength"]
-    assert 256 in solved or name == "smooth"
+    assert 256 in solved or name in ("smooth", "correlated")
+    assert longest > 32, "no more was compared than a hop adds"
     assert min(solved) < 128
