@@ -2,7 +2,7 @@
 
 Given where the jumps are, the levels follow from segment sums, so MM rounds cost next to nothing.
 Lemma 1 then says which segments still stand, and the taut string is run on the others alone:
-after a hop, those at the window's ends. The answer is the cold one, to the same tolerance.
+after a hop, mostly the newest. The answer is the cold one, to the same tolerance.
 """
 
 import math
