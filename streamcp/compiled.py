@@ -102,7 +102,7 @@ def _few_collections() -> Iterator[None]:
 
 
 def _widened(argument: Any) -> Any:
-    """Or each constant and each width of integer would have a kernel compiled again."""
+    """One type for constants and narrow integers, so that a kernel is compiled only once."""
     argument = types.unliteral(argument)
     is_narrow = isinstance(argument, types.Integer) and argument.bitwidth < 64
     return types.int64 if is_narrow else argument

@@ -3,7 +3,8 @@
 import pytest
 
 # What starts them, all from tests/support.
-LAUNCHERS = {"any_broker", "Broker", "Trio", "alertmanager", "prometheus", "program", "chromium"}
+_BROKERS = {"any_broker", "Broker", "Controller", "Trio"}
+LAUNCHERS = _BROKERS | {"alertmanager", "prometheus", "program", "chromium"}
 
 
 def pytest_configure(config):
