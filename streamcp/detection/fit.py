@@ -37,7 +37,7 @@ def refit(stream: Stream, window: Window, work: Workspace, since: int, buffer: i
     the whole window is solved.
     """
     first, start = since, oldest(stream, window)
-    for _ in range(buffer + buffer // 2 + 2):
+    for _ in range(buffer + buffer // 2 + 2):  # with some to spare, as the solve may drop a few
         first = _jump_before(window, first, start)
     if first > start:
         lay_out(stream, window, work, 1, first)

@@ -110,7 +110,7 @@ def _refine(stream: Stream, window: Window, work: Workspace, stop: int) -> None:
     last = min(move.opened, stop) - 1 - work.first
     if place - start < 3 or last < place:  # it began before the window, so its figures stay
         return
-    sign = 1 if move.sign > 0 else -1
+    sign = 1 if move.sign > 0 else -1  # with the stored 8 bits, `locate` would compile twice
     whole = Stretch(start, start + 1, last, stop - work.first, sign, 0.0)
     was_leap = move.is_sharp and change.latest - change.earliest <= 1
     is_drift = change.kind == DRIFT

@@ -25,7 +25,9 @@ def test_warm_equals_cold(penalty, name):
     detector = Detector(penalty=penalty)
     work, table = _scratch.workspace[0], detector._table
     solved, longest = set(), 0
-    for value in SERIES[name]:
+    for k, value in enumerate(SERIES[name]):
+        if k % 700 == 0:  # with no jump to hold on to, the next solve is of the whole window
+            table._windows["pull"] = 0
         detector.update(value)
         n, segments, stream = work["n"], work["segments"], table._streams[0]
         counts = table.take_counts()
@@ -40,6 +42,6 @@ def test_warm_equals_cold(penalty, name):
             compared = n if n == len(y) else n - work["edges"][min(BUFFER_FOR_CHANGE, segments - 1)]
             longest = max(longest, compared)
             assert np.abs(warm[-compared:] - cold[-compared:]).max() < 0.005 * work["strength"]
-    assert 256 in solved or name in ("smooth", "correlated")
+    assert 256 in solved
     assert longest > 32, "no more was compared than a hop adds"
     assert min(solved) < 128
