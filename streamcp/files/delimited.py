@@ -103,7 +103,8 @@ def _split_blocks(blocks: Iterator[Lines], delimiter: str) -> Iterator[Rows]:
             if len(cells) != len(texts):
                 rows, unfinished = _split_with_line_breaks(Lines(first, texts), delimiter)
         except csv.Error:
-            raise _open_quote(first + _first_with_odd_quotes(texts)) from None
+            odd = (line for line, text in enumerate(texts, first) if text.count('"') % 2)
+            raise _open_quote(next(odd, first)) from None
         if rows.cells:
             yield rows
     if unfinished:
@@ -124,10 +125,6 @@ def _split_with_line_breaks(block: Lines, delimiter: str) -> tuple[Rows, list[st
         lines.append(block.first + start)
         start = end
     return Rows(cells, lines), block.texts[start:]
-
-
-def _first_with_odd_quotes(texts: list[str]) -> int:
-    return next((i for i, text in enumerate(texts) if text.count('"') % 2), 0)
 
 
 def _open_quote(line: int) -> UserError:

@@ -64,38 +64,20 @@ def _by_line(blocks: Iterator[Lines]) -> Iterator[Messages]:
 
 
 def _by_document(blocks: Iterator[Lines]) -> Iterator[Messages]:
-    documents = _Documents()
-    for block in blocks:
-        yield from documents.add("".join(_content(text) + "\n" for text in block.texts))
-    yield from documents.close()
-
-
-class _Documents:
     """An array's items are messages of their own, but in SenML, where each leans on the last."""
-
-    def __init__(self) -> None:
-        self._text = ""  # from the first document that has not ended
-        self._line = 1  # on which that text starts
-        self._in_array = False
-        self._tried = 0  # its length when last found unfinished
-
-    def add(self, text: str) -> Iterator[Messages]:
-        self._text += text
+    text, line, in_array = "", 1, False  # from the first document that has not ended
+    tried = 0  # the length of that text when last found unfinished
+    for block in chain(blocks, [None]):
+        text += "".join(_content(each) + "\n" for each in block.texts) if block else ""
         # Going over a long document again for every block would take quadratic time.
-        if self._tried < _SHORT or len(self._text) > 2 * self._tried:
-            yield from self._take_whole_ones()
-
-    def close(self) -> Iterator[Messages]:
-        yield from self._take_whole_ones()
-        if self._text.strip() or self._in_array:
-            raise UserError(f"the JSON is cut short after line {self._line}")
-
-    def _take_whole_ones(self) -> Iterator[Messages]:
-        text, at, line, batch = self._text, 0, self._line, Messages([], [])
-        while (start := _DOCUMENT_START.search(text, at)) and (end := self._end_of(start.start())):
-            document = text[start.start() : end]
-            if document in ("[", "]"):
-                self._in_array = document == "["
+        if block and tried >= _SHORT and len(text) <= 2 * tried:
+            continue
+        at, opening, batch = 0, line, Messages([], [])
+        while start := _DOCUMENT_START.search(text, at):
+            if not (end := _end_of(text, start.start(), in_array, opening)):
+                break
+            if (document := text[start.start() : end]) in ("[", "]"):
+                in_array = document == "["
             else:
                 batch.texts.append(document.encode())
                 batch.lines.append(line + text.count("\n", at, start.start()))
@@ -103,22 +85,23 @@ class _Documents:
             if len(batch.texts) == _BATCH:
                 yield batch
                 batch = Messages([], [])
-        self._text, self._line, self._tried = text[at:], line, len(text) - at
+        text, tried = text[at:], len(text) - at
         yield batch
+    if text.strip() or in_array:
+        raise UserError(f"the JSON is cut short after line {line}")
 
-    def _end_of(self, start: int) -> int | None:
-        """The end of a document or of an array's bracket; None if it is yet to come."""
-        text = self._text
-        if text[start] == "]" and self._in_array:
-            return start + 1
-        if text[start] == "[" and not (self._in_array or _SENML_PACK.match(text, start)):
-            return start + 1 if _FIRST_ITEM.match(text, start) else None
-        try:
-            return _scan(text, start)[1]
-        except json.JSONDecodeError as error:
-            if not text[error.pos :].strip():
-                return None
-            line = self._line + error.lineno - 1
-            raise UserError(f"line {line} is not JSON: {error.msg}") from None
-        except (ValueError, RecursionError):
-            raise UserError("the JSON nests too deep, or has a number of 4,000 digits") from None
+
+def _end_of(text: str, start: int, in_array: bool, line: int) -> int | None:
+    """The end of a document or of an array's bracket; None if it is yet to come."""
+    if text[start] == "]" and in_array:
+        return start + 1
+    if text[start] == "[" and not (in_array or _SENML_PACK.match(text, start)):
+        return start + 1 if _FIRST_ITEM.match(text, start) else None
+    try:
+        return _scan(text, start)[1]
+    except json.JSONDecodeError as error:
+        if not text[error.pos :].strip():
+            return None
+        raise UserError(f"line {line + error.lineno - 1} is not JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise UserError("the JSON nests too deep, or has a number of 4,000 digits") from None

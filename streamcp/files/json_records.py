@@ -12,7 +12,7 @@ from streamcp.files.framing import Messages
 from streamcp.files.json_tables import as_cell, flattened, holds_series, tables_in
 from streamcp.files.layout import find_layouts
 from streamcp.files.options import FOR_TABLES, FileOptions
-from streamcp.files.summary import ReadSummary, Warnings
+from streamcp.files.summary import NotDataError, ReadSummary, Warnings
 from streamcp.formats.documents import nests_deeper
 from streamcp.formats.message import number_if_any
 from streamcp.formats.options import FormatOptions, Paths, split_path
@@ -96,11 +96,11 @@ def read_json_tables(batches: Iterator[Messages], warnings: Warnings) -> Iterato
     sample = next(batches)
     documents = [document for _, document in _parsed(sample, None)]
     if not all(isinstance(one, dict) and not holds_series(one) for one in documents):
-        documents = [
-            one for batch in chain([sample], batches) for _, one in _parsed(batch, warnings)
-        ]
-        yield from tables_in(documents[0] if len(documents) == 1 else documents)
-        return
+        documents = [d for batch in chain([sample], batches) for _, d in _parsed(batch, warnings)]
+        tables = tables_in(documents[0] if len(documents) == 1 else documents)
+        if (first := next(tables, None)) is None:
+            raise NotDataError("found no series in the JSON; give -c with an input's `paths`")
+        return chain([first], tables)
     names = list(dict.fromkeys(name for one in documents for name in flattened(one)))
 
     def rows_of(batch: Messages) -> Rows:
@@ -108,7 +108,7 @@ def read_json_tables(batches: Iterator[Messages], warnings: Warnings) -> Iterato
         cells = [[as_cell(record.get(name)) for name in names] for _, record in records]
         return Rows(cells, [line for line, _ in records])
 
-    yield Table(names, rows_of(sample), map(rows_of, batches), ",", is_typed=True)
+    return iter([Table(names, rows_of(sample), map(rows_of, batches), is_typed=True)])
 
 
 def _objects(batch: Messages, warnings: Warnings | None) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -102,12 +102,5 @@ def _sorted(recording: Recording, database: sqlite3.Connection) -> Iterator[Read
     cursor = database.execute(_SORTED_ONCE_EACH if recording.is_nearly_in_order() else _SORTED)
     while rows := cursor.fetchmany(_BATCH):
         number, time, bits = np.array(rows, np.int64).T.copy()
-        present, stream = np.unique(number, return_inverse=True)
-        yield Readings(
-            names=[names[i] for i in present.tolist()],
-            labels=[labels[i] for i in present.tolist()],
-            stream=stream,
-            time=time,
-            value=bits.view(np.float64),
-            record=np.arange(len(rows)),
-        )
+        batch = Readings(names, labels, number, time, bits.view(np.float64), np.arange(len(rows)))
+        yield batch.take(slice(None))  # which leaves out the names of streams that it lacks

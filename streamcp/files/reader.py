@@ -62,17 +62,17 @@ class FileReader:
         self._known_formats = known_formats
         self._progress = progress
         self._selection = Selection(options.column)
+        self._parts: list[Part] = []  # what has to wait for the last file
+        self._spool = Spool[Readings]()
 
     def read(self, sources: Iterable[Source]) -> Iterator[Readings]:
         """Files are read to their ends first, so that they are refused before any event or never.
 
         A pipe is passed on as it arrives, unless it is plainly an export in another order.
         """
-        parts: list[Part] = []
-        spool = Spool[Readings]()
         for source in sources:
             try:
-                yield from self._read_source(source, parts, spool)
+                yield from self._read_source(source)
                 self.summary.used["file"] += 1
             except UserError as error:
                 if not (source.is_found and isinstance(error, NotDataError)):
@@ -83,20 +83,18 @@ class FileReader:
                     self.summary.unread.append(f"{source.title} was not read; {advice}")
         self._selection.check()
         self.summary.log_totals()
-        if parts:
-            yield from self._play(parts)
+        if self._parts:
+            yield from self._play(self._parts)
         if not self.summary.streams:
             raise UserError("found no readings; see --column, --header-line and --format")
 
-    def _read_source(
-        self, source: Source, parts: list[Part], spool: Spool[Readings]
-    ) -> Iterator[Readings]:
-        """Adds to `parts` what has to wait, and yields what a pipe has brought."""
+    def _read_source(self, source: Source) -> Iterator[Readings]:
+        """Keeps the parts that have to wait, and yields what a pipe has brought."""
         found: list[tuple[Part, bool]] = []
         skipped: list[tuple[str, UserError]] = []
         for piece in self._pieces(source):
             try:
-                if recording := (yield from self._read_piece(piece, source.is_live, spool)):
+                if recording := (yield from self._read_piece(piece, source.is_live)):
                     part = Part(source.folder, source.stem, piece.title, recording)
                     found.append((part, piece.is_small and recording.untimed > 0))
             except UserError as error:
@@ -114,10 +112,10 @@ class FileReader:
                 "tables were skipped", f"the table {quoted(title)} is skipped: {cause}"
             )
         self.summary.used["table"] += len(found) * (len(found) > 1)
-        parts += [part for part, _ in found]
+        self._parts += [part for part, _ in found]
 
     def _read_piece(
-        self, piece: _Piece, is_live: bool, spool: Spool[Readings]
+        self, piece: _Piece, is_live: bool
     ) -> Generator[Readings, None, Recording | None]:
         readings, zone = piece.open()
         batches = filter(len, readings)
@@ -125,37 +123,34 @@ class FileReader:
             return None
         everything = chain([first], batches)
         if not is_live or (not self._options.keep_order and _is_out_of_order(first)):
-            return self._in_order(Recording(everything, spool), zone, spool)
+            return self._in_order(Recording(everything, self._spool), zone)
         for batch in with_second_passes(everything, zone) if zone else everything:
             self.summary.streams |= dict.fromkeys(batch.names)
             yield batch
         return None
 
-    def _in_order(
-        self, recording: Recording, zone: tzinfo | None, spool: Spool[Readings]
-    ) -> Recording:
+    def _in_order(self, recording: Recording, zone: tzinfo | None) -> Recording:
         if self._options.keep_order:
             return recording
         self._progress("Sorting", 0)
         ordered = in_time_order(recording, zone, self.summary)
-        return ordered if ordered is recording else Recording(ordered, spool)
+        return ordered if ordered is recording else Recording(ordered, self._spool)
 
     def _play(self, parts: list[Part]) -> Iterator[Readings]:
         recording = parts[0].recording
         if len(parts) > 1:
-            recording = self._in_order(joined(parts, self.summary), None, Spool())
+            recording = self._in_order(joined(parts, self.summary), None)
         streams = self.summary.streams
-        streams |= {name: None for name, has_any in recording.has_numbers.items() if has_any}
-        empty = recording.has_numbers.keys() - streams.keys()
-        self.summary.not_watched |= dict.fromkeys(sorted(empty))
+        streams |= dict.fromkeys(+recording.numbers)
+        empty = sorted(recording.numbers.keys() - streams.keys())
+        self.summary.not_watched |= dict.fromkeys(empty)
         self.summary.warn_of_alike_names()
         done = 0
         for batch in recording if streams else ():
             self._progress("Detecting", done / recording.size)
             done += len(batch)
             if empty:
-                is_kept = np.array([name not in empty for name in batch.names])
-                batch = batch.take(is_kept[batch.stream])
+                batch = batch.take(np.array([n in streams for n in batch.names])[batch.stream])
             yield batch
 
     def _pieces(self, source: Source) -> Iterator[_Piece]:
@@ -191,12 +186,8 @@ class FileReader:
             readings = read_messages(messages, chosen, summary)
             yield _Piece("", lambda: (self._selection.keep(readings, options.column), None))
             return
-        is_empty = True
         for table in read_json_tables(messages, summary):
-            is_empty = False
             yield self._piece_of(table, source.is_live)
-        if is_empty:
-            raise NotDataError("found no series in the JSON; give -c with an input's `paths`")
 
     def _tables(
         self, batches: Iterator[Rows], delimiter: str | None, sheet: str, is_live: bool
@@ -217,11 +208,9 @@ class FileReader:
             yield self._piece_of(table._replace(title=title), is_live)
 
     def _piece_of(self, table: Table, is_live: bool) -> _Piece:
-        def open_table() -> tuple[Iterator[Readings], tzinfo | None]:
-            if not table.first.cells:
-                raise NotDataError("the file has no rows")
-            return read_table(table, self._options, self.summary, self._selection, is_live)
-
+        open_table = partial(
+            read_table, table, self._options, self.summary, self._selection, is_live
+        )
         return _Piece(table.title, open_table, not is_live and len(table.first.cells) < _SMALL)
 
     def _tracked(self, batches: Iterator[Batch], source: Source) -> Iterator[Batch]:

@@ -1,5 +1,6 @@
 """All of a file's readings, held on disk, and how their times step from one to the next."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -38,7 +39,7 @@ class Recording:
         self.size = self.untimed = self.forward = self.level = self.backward = 0
         self.clock_changes = 0  # backward steps that look like the end of summer time
         self.first_backward = ""  # in words
-        self.has_numbers: dict[str, bool] = {}  # by stream
+        self.numbers: Counter[str] = Counter()  # readings that are not missing, by stream
         self._spool = Spool[Readings]() if spool is None else spool  # which others may share
         self._positions = []
         steps = Steps()
@@ -52,10 +53,8 @@ class Recording:
     def backwards(self) -> Iterator[Readings]:
         """The last record first, each with its readings as they were."""
         for batch in map(self._spool.at, reversed(self._positions)):
-            order = np.argsort(-batch.record, kind="stable")
-            stream, time, value = batch.stream[order], batch.time[order], batch.value[order]
-            record = batch.record.max(initial=0) - batch.record[order]
-            yield Readings(batch.names, batch.labels, stream, time, value, record)
+            turned = batch.take(np.argsort(-batch.record, kind="stable"))
+            yield replace(turned, record=batch.record.max(initial=0) - turned.record)
 
     def by_stream(self) -> Iterator[tuple[str, list[int], list[float]]]:
         """Each batch's times and values, without the missing ones, a stream at a time."""
@@ -83,7 +82,7 @@ class Recording:
         self.size += len(batch)
         counts = np.bincount(batch.stream[~np.isnan(batch.value)], minlength=len(batch.names))
         for name, count in zip(batch.names, counts.tolist(), strict=True):
-            self.has_numbers[name] = count > 0 or self.has_numbers.get(name, False)
+            self.numbers[name] += count
         self.untimed += int(np.sum(time == NO_TIME))
         self.forward += int(np.sum(is_step & (time > before)))
         self.level += int(np.sum(is_step & (time == before)))

@@ -16,7 +16,7 @@ _EXAMPLES = 10
 class Selection:
     def __init__(self, wanted: Sequence[str]) -> None:
         self.wanted = wanted
-        self._unmatched = dict.fromkeys(wanted)
+        self._matched: set[str] = set()
         self._examples: dict[str, None] = {}
 
     def beside_columns(self, names: list[str], is_long: bool, is_live: bool) -> list[str]:
@@ -24,8 +24,8 @@ class Selection:
         columns = [Column(index, name, []) for index, name in enumerate(names)]
         find = require_column if is_live and not is_long else find_column  # a pipe may never end
         others = [name for name in self.wanted if not find(columns, name)]
-        for name in set(self.wanted) - set(others):
-            self._unmatched.pop(name, None)
+        if found := set(self.wanted) - set(others):
+            self._matched |= found
             self._examples |= dict.fromkeys(names[:_EXAMPLES])
         return others if is_long or len(others) == len(self.wanted) else []
 
@@ -35,19 +35,15 @@ class Selection:
             yield from batches
             return
         for batch in batches:
-            is_kept = np.zeros(len(batch.names), bool)
-            for asked in wanted:
-                fits = [_fits(asked, name) for name in batch.names]
-                is_kept |= np.array(fits, bool)
-                if any(fits):
-                    self._unmatched.pop(asked, None)
+            fits = [{asked for asked in wanted if _fits(asked, name)} for name in batch.names]
+            self._matched.update(*fits)
             if len(self._examples) < _EXAMPLES:
                 self._examples |= dict.fromkeys(batch.names[:_EXAMPLES])
-            yield batch.take(is_kept[batch.stream])
+            yield batch.take(np.array(fits, bool)[batch.stream])
 
     def check(self) -> None:
         """After the last readings."""
-        for asked in self._unmatched:
+        for asked in (name for name in self.wanted if name not in self._matched):
             some = listed(self._examples, _EXAMPLES)
             raise UserError(f"there is no column {quoted(asked)}, nor such a stream, among {some}")
 

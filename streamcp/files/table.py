@@ -19,9 +19,8 @@ from streamcp.files.recording import Recording, renamed
 from streamcp.files.roles import ROW_NUMBER
 from streamcp.files.rows import SUMMARY, RowCleaner, filled_down
 from streamcp.files.selection import Selection
-from streamcp.files.spool import look_ahead
 from streamcp.files.stream_columns import widen_sample
-from streamcp.files.summary import ReadSummary
+from streamcp.files.summary import NotDataError, ReadSummary
 from streamcp.files.timeline import TimeReader
 from streamcp.files.units import Units
 from streamcp.readings import NO_TIME, Ints, Labels, Readings
@@ -37,6 +36,8 @@ def read_table(
     table: Table, options: FileOptions, summary: ReadSummary, selection: Selection, is_live: bool
 ) -> tuple[Iterator[Readings], tzinfo | None]:
     """The readings, and the zone of their clock if it is known."""
+    if not table.first.cells:
+        raise NotDataError("the file has no rows")
     if table.is_typed:
         options = replace(options, decimal=options.decimal or ".")
     names = table.names
@@ -53,12 +54,9 @@ def read_table(
     numbers = NumberReader(options.decimal, table.delimiter, options.missing_text)
     readers = []
     for layout in layouts:
-        times = TimeReader(layout.time, options, table) if layout.time.main else None
+        times = TimeReader(layout.time, options, table, sample) if layout.time.main else None
         if times:
-            if is_live and not times.knows_the_order_after(sample):
-                _log.warning("waiting for a date that tells day from month; see --date-order")
-            cleaned = look_ahead(cleaned, times.knows_the_order_after)
-            times.settle_the_order()
+            cleaned = times.settle_the_order(cleaned, sample if is_live else None)
         readers.append(_Columns(layout, times, numbers, summary, len(layouts) > 1))
 
     is_guessed = not options.stream_column and any(c.key != "stream" for c in layouts[0].stream)

@@ -2,9 +2,9 @@
 
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +17,18 @@ from streamcp.files.dates import DateOrderFinder, days_of, split_moment
 from streamcp.files.local_time import from_local
 from streamcp.files.numbers import NumberReader
 from streamcp.files.options import FileOptions
+from streamcp.files.spool import look_ahead
 from streamcp.files.summary import listed
 from streamcp.files.time_columns import TimeColumns
 from streamcp.files.zones import TRAILING_ZONE, zone_among, zone_in, zone_of
 from streamcp.formats.times import from_epochs
-from streamcp.readings import EARLIEST_TIME, LATEST_TIME, NO_TIME, SECOND, Ints
+from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, SECOND, Ints
 from streamcp.text import quoted
 
 _log = logging.getLogger(__name__)
 
 _DAY = 86_400 * SECOND
-_EPOCH = datetime(1970, 1, 1)
-_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
+_LOCAL_EPOCH = EPOCH.replace(tzinfo=None)
 _MICROSECOND = timedelta(microseconds=1)
 _EXCEL_EPOCH = 25_569  # 1970-01-01, as a spreadsheet counts days
 # .NET and Windows count tenths of a microsecond, from the years 1 and 1601.
@@ -38,7 +38,7 @@ _SCALES = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "excel": float(_DAY)}
 
 
 class TimeReader:
-    def __init__(self, time: TimeColumns, options: FileOptions, table: Table) -> None:
+    def __init__(self, time: TimeColumns, options: FileOptions, table: Table, sample: Rows) -> None:
         first = time.main[0]
         self._time = time
         self._options = options
@@ -48,13 +48,12 @@ class TimeReader:
         self._is_numeric = is_number and not is_spelt
         self._scale = _scale_of(first, options) if self._is_numeric else None
         self._order = "ymd" if time.is_calendar else options.date_order
-        self._finder = DateOrderFinder()
         self._has_local_times = False
         self.zone, self._zones_vary = options.timezone, False
         is_local = self._scale == _DAY or not self._is_numeric
         if is_local and not self.zone and split_moment(first.cells[0]).offset is None:
             self.zone = zone_in(" ".join(column.name for column in time.main))
-            cells = time.zone.cells if time.zone else _trailing_zones(first.cells)
+            cells = self._zone_names(sample, first.cells)
             if not self.zone and any(cells):
                 self.zone, self._zones_vary = zone_of(next(filter(None, cells))), True
             self.zone = self.zone or zone_among(table.details)
@@ -69,14 +68,16 @@ class TimeReader:
             return f"{columns} (in each row's zone)"
         return f"{columns} (in {self.zone or 'UTC, for want of --timezone'})"
 
-    def knows_the_order_after(self, rows: Rows) -> bool:
-        """For looking ahead until day can be told from month."""
+    def settle_the_order(self, batches: Iterator[Rows], so_far: Rows | None) -> Iterator[Rows]:
+        """Looks ahead until day can be told from month. `so_far` is what a pipe has brought."""
         if self._order or self._is_numeric or self._options.time_format:
-            return True
-        return self._finder.observe(self.cells_of(rows))
-
-    def settle_the_order(self) -> None:
-        self._order = self._order or self._finder.conclude()
+            return batches
+        finder = DateOrderFinder()
+        if so_far and not finder.observe(self.cells_of(so_far)):
+            _log.warning("waiting for a date that tells day from month; see --date-order")
+        batches = look_ahead(batches, lambda rows: finder.observe(self.cells_of(rows)))
+        self._order = finder.conclude()
+        return batches
 
     def cells_of(self, rows: Rows) -> list[str]:
         parts = [rows.column(column.index) for column in self._time.main]
@@ -111,18 +112,17 @@ class TimeReader:
             added = from_epochs(seconds, "s")
             times = np.where((times == NO_TIME) | (added == NO_TIME), NO_TIME, times + added)
         self._has_local_times |= bool(is_local.any())
-        for zone, is_in_it in self._zones(rows, cells):
-            times = np.where(is_local & is_in_it, from_local(times, zone), times)
+        if self.zone:
+            names = np.array(self._zone_names(rows, cells) if self._zones_vary else [""])
+            for name in set(names.tolist()):
+                in_utc = from_local(times, zone_of(name) or self.zone)
+                times = np.where(is_local & (names == name), in_utc, times)
         return np.where((times >= EARLIEST_TIME) & (times <= LATEST_TIME), times, NO_TIME)
 
-    def _zones(self, rows: Rows, cells: Sequence[str]) -> list[tuple[tzinfo, NDArray[np.bool_]]]:
-        if self.zone is None:
-            return []
-        if not self._zones_vary:
-            return [(self.zone, np.ones(len(cells), bool))]
-        column = self._time.zone
-        names = np.array(rows.column(column.index) if column else _trailing_zones(cells))
-        return [(zone_of(name) or self.zone, names == name) for name in set(names.tolist())]
+    def _zone_names(self, rows: Rows, cells: Sequence[str]) -> list[str]:
+        if self._time.zone:
+            return rows.column(self._time.zone.index)
+        return [found[1] if (found := TRAILING_ZONE.search(cell)) else "" for cell in cells]
 
     def _read_numbers(self, cells: Sequence[str], place_of: Callable[[int], str]) -> Ints:
         numbers = self._numbers.read(cells, place_of).values
@@ -159,14 +159,13 @@ class TimeReader:
         except ValueError:
             return (NO_TIME, False) if spelling else self._read_other_spelling(cell)
         is_local = moment.tzinfo is None
-        return (moment - (_EPOCH if is_local else _UTC_EPOCH)) // _MICROSECOND, is_local
+        return (moment - (_LOCAL_EPOCH if is_local else EPOCH)) // _MICROSECOND, is_local
 
     def _read_other_spelling(self, cell: str) -> tuple[int, bool]:
         date, clock, offset = split_moment(cell)
         days = days_of(date)
-        if self._order is None and len(set(days.values())) > 1:
-            return NO_TIME, False
-        day = days.get(self._order) if self._order else next(iter(days.values()), None)
+        is_plain = len(set(days.values())) == 1
+        day = days.get(self._order) if self._order else min(days.values()) if is_plain else None
         if day is None:
             return NO_TIME, False
         return day * _DAY + clock - (offset or 0), offset is None
@@ -178,10 +177,6 @@ class TimeReader:
                 f"{place}: the date {quoted(cell)} {expected}; give --date-order if all dates "
                 "have one order, or --time-column none to go by the order of the rows"
             )
-
-
-def _trailing_zones(cells: Sequence[str]) -> list[str]:
-    return [found[1] if (found := TRAILING_ZONE.search(cell)) else "" for cell in cells]
 
 
 def _scale_of(column: Column, options: FileOptions) -> float | None:

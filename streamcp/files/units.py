@@ -1,6 +1,6 @@
 """Brings a stream's readings to one unit, where an export scales each: 803 ms, then 1.41 s."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -87,6 +87,6 @@ class Units:
 
 
 def _smallest_usual(places: dict[str, list[int]]) -> str:
-    commonest = Counter({unit: len(where) for unit, where in places.items()}).most_common(1)[0][0]
+    commonest = max(places, key=lambda unit: len(places[unit]))
     alike = {unit: factor for unit in places if (factor := ratio(unit, commonest))}
     return min(alike, key=alike.__getitem__)

@@ -21,14 +21,16 @@ def read_workbook(source: Source, sheet_name: str | None) -> Iterator[tuple[str,
     """Each sheet's name and rows."""
     with _reading():
         sheets = openpyxl.load_workbook(source.file, read_only=True, data_only=True).worksheets
-        sheets = [_named(sheets, sheet_name)] if sheet_name else _with_data(sheets)
-    return ((sheet.title, _batches(_rows_of(sheet))) for sheet in sheets)
+    sheets = [_named(sheets, sheet_name)] if sheet_name else _with_data(sheets)
+    return ((sheet.title, _batches(sheet, _BATCH)) for sheet in sheets)
 
 
-def _batches(rows: Iterator[list[str]]) -> Iterator[Rows]:
-    for first in count(1, _BATCH):
+def _batches(sheet: Any, size: int) -> Iterator[Rows]:
+    sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+    rows = (list(map(_as_text, row)) for row in sheet.iter_rows(values_only=True))
+    for first in count(1, size):
         with _reading():
-            cells = list(islice(rows, _BATCH))
+            cells = list(islice(rows, size))
         if not cells:
             return
         yield Rows(cells, range(first, first + len(cells)))
@@ -40,8 +42,6 @@ def _reading() -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except UserError:
-        raise
     except Exception as error:
         raise UserError(f"the workbook is damaged: {error}") from None
 
@@ -56,17 +56,10 @@ def _named(sheets: list[Any], name: str) -> Any:
 
 def _with_data(sheets: list[Any]) -> list[Any]:
     """Passes over covers, notes and summaries: sheets with few rows of numbers."""
-    sizes = [
-        sum(Kind.NUMBER in map(kind_of, row) for row in islice(_rows_of(sheet), 100))
-        for sheet in sheets
-    ]
-    enough = min(max(sizes) / 2, 20)
+    starts = (next(_batches(sheet, 100), Rows([], [])) for sheet in sheets)
+    sizes = [sum(Kind.NUMBER in map(kind_of, row) for row in start.cells) for start in starts]
+    enough = min(max(sizes, default=0) / 2, 20)
     return [sheet for sheet, size in zip(sheets, sizes, strict=True) if size >= enough]
-
-
-def _rows_of(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
-    return ([_as_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
 
 
 def _as_text(value: object) -> str:
