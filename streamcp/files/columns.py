@@ -52,12 +52,16 @@ class Column:
         numbers = {cell: (_seconds if is_time else _number)(cell) for cell in set(self.cells)}
         return np.array([numbers[cell] for cell in self.cells], np.float64)
 
+    @cached_property
+    def steps(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.diff(self.instants)
+
     @property
     def seconds(self) -> Floats:
         """The same, with an epoch of any unit in seconds."""
-        return self.instants / 1000.0 ** (
-            len(f"{self.numbers[0]:.0f}") // 3 - 3 if self.is_epoch else 0
-        )
+        thousands = len(f"{self.numbers[0]:.0f}") // 3 - 3 if self.is_epoch else 0
+        return self.instants / 1000.0**thousands
 
     @cached_property
     def direction(self) -> int:

@@ -52,6 +52,7 @@ _MONTH_OF = {
     for length in range(3, len(name) + 1)
 }
 del _MONTH_OF["jui"]
+MONTH_BETWEEN = re.compile(r"\d\d[-/][^\W\d]{3,}[-/]\d\d")
 _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|t|st|nd|rd|th|at|of|de|um|[年月日년월일]"
 )
@@ -111,9 +112,9 @@ def days_of(text: str) -> Mapping[DateOrder, int]:
             return {}
         if len(numbers) == 1 and len(numbers[0]) == 4:
             numbers.append("1")
-        if len(numbers[0]) < 4:
-            numbers.reverse()
-        return _in_any_order(numbers[0], month, *numbers[1:])
+        year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        year_first = _day(numbers[0], month, year) if MONTH_BETWEEN.fullmatch(text) else None
+        return _in_any_order(year, month, *day) | ({"ymd": year_first} if year_first else {})
     if numbers and len(numbers[0]) == 4:
         is_month = re.fullmatch(r"\d{4}[-/]\d\d", text)
         return _in_any_order(*numbers, "1") if is_month else _in_any_order(*numbers)
@@ -144,7 +145,8 @@ def _day(year: str, month: str, day: str) -> int | None:
 class DateOrderFinder:
     """Narrows down the order of day, month and year from the dates of a column."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_an_end: bool) -> None:
+        self._has_an_end = has_an_end  # a pipe is not kept waiting over 14-Mar-25
         self._orders = list(ORDERS)
         self._dates: dict[str, Mapping[DateOrder, int]] = {}  # those that depend on the order
         self._clocks: set[int] = set()  # a few times of day
@@ -156,7 +158,8 @@ class DateOrderFinder:
         for text in dict.fromkeys(moment.date for moment in moments):
             days = days_of(text)
             possible = [order for order in self._orders if order in days]
-            if possible and not (len(days) == len(ORDERS) and re.search(r"\d{4}|[^\W\d]", text)):
+            is_plain = len(days) == len(ORDERS) and re.search(r"\d{4}|[^\W\d]", text)
+            if possible and (not is_plain or (self._has_an_end and len(set(days.values())) > 1)):
                 self._orders = possible
                 self._dates[text] = days
         return len(self._orders) == 1 or not self._dates or len(self._dates) > 31
@@ -169,9 +172,10 @@ class DateOrderFinder:
             return self._orders[0]
         gaps = {order: self._longest_gap(order) for order in self._orders}
         likely = [order for order in gaps if gaps[order] < 5 * min(gaps.values())]
-        # Those who write dots put the day first, unless each midnight would then skip weeks.
+        # With dots or a month's name the day is first, unless each midnight then skips weeks.
         is_sparse = "dmy" in gaps and len(self._clocks) == 1 and len(self._dates) <= 31
-        if "." in next(iter(self._dates)) and ("dmy" in likely or is_sparse):
+        first = next(iter(self._dates))
+        if ("." in first or MONTH_BETWEEN.fullmatch(first)) and ("dmy" in likely or is_sparse):
             return "dmy"
         # A year of two digits comes last, unless the gaps say otherwise.
         best, *others = [order for order in likely if order != "ymd"] or likely

@@ -69,10 +69,10 @@ class Split:
         sizes = np.bincount(self._with.group)
         return bool(sizes.max() < 1.5 * sizes.min())
 
-    def share_explained(self, readings: Sequence[Column]) -> float:
+    def share_explained(self, readings: Sequence[Column], by: float = 2.5) -> float:
         """Of the columns: successive readings are far apart, but not those it puts together."""
         others = [c for c in readings[:_COLUMNS_TRIED] if c is not self._column and c.distinct > 1]
-        count = sum(0 < 2.5 * self._with.roughness(c) < self._without.roughness(c) for c in others)
+        count = sum(0 < by * self._with.roughness(c) < self._without.roughness(c) for c in others)
         return self.takes_turns() * count / max(len(others), 1)
 
     def only_divides(self, times: Floats, readings: Sequence[Column]) -> bool:

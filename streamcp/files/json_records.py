@@ -8,6 +8,7 @@ from typing import Any
 from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, Table, kind_of
 from streamcp.files.columns import Column
+from streamcp.files.counters import without_counters
 from streamcp.files.framing import Messages
 from streamcp.files.json_tables import as_cell, flattened, holds_series, tables_in
 from streamcp.files.layout import find_layouts
@@ -77,7 +78,8 @@ def _agrees_with_the_table(paths: Paths, items: list[dict[str, Any]]) -> bool:
         return False
     if layout.counter and not time and layout.counter.kind is not Kind.NUMBER:
         return False
-    named = [Column(0, n, rows.column(names.index(n))) for n in map(_name, paths.stream)]
+    columns = {name: Column(at, name, rows.column(at)) for at, name in enumerate(names)}
+    named = [columns[name] for name in map(_name, paths.stream)]
     if any(column.key == "id" and column.distinct == len(items) for column in named):
         return False
     if any(roles.names_a_stream(roles.key_of(name)) for name in items[0].keys() - items[1].keys()):
@@ -88,7 +90,9 @@ def _agrees_with_the_table(paths: Paths, items: list[dict[str, Any]]) -> bool:
         column.kind is Kind.NUMBER and all(number_if_any(cell) is None for cell in column.cells)
         for column in layout.values
     )
-    return not (is_finer or has_units)
+    watched = [columns[name] for name in map(_name, paths.values) if name in columns]
+    sensors = without_counters(watched, layout.time.instants() if time else None)
+    return sensors == watched and not (is_finer or has_units)
 
 
 def read_json_tables(batches: Iterator[Messages], warnings: Warnings) -> Iterator[Table]:

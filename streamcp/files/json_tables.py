@@ -15,9 +15,11 @@ _STRUCTURE = re.compile(
     r"\w*(data|results?|series|points?|pointlist|values?|rows|items|records|entries|list)|dps|y"
     r"|hits|buckets|frames|feeds|datasets?|response|body|payload|metrics|aggregations|tables"
 )
+_WRAPPING = re.compile(r"^meta(data)?\.(?!(id|key|type)$)|\.value$", re.IGNORECASE)
 _NAME_KEYS = ("name", "target", "metric", "label", "alias", "entityid", "type", "id", "key")
 _TAG_KEYS = ("metric", "labels", "tags", "dimensions")
 _HEADER_KEYS = ("columns", "columnnames", "headers", "header", "labels", "fields", "meta")
+_HEADER_KEYS += ("metadata", "legend")
 
 
 class _Place(NamedTuple):
@@ -123,10 +125,11 @@ def _aligned_columns(node: dict[str, Any]) -> dict[object, dict[str, list[Any]]]
 def _titles(items: list[Any]) -> list[str]:
     """The shortest of their texts that tells them apart, or else their numbers."""
     texts = [_metadata(item) if isinstance(item, dict) else {} for item in items]
-    choices = ([each.get(key, "") for each in texts] for key in texts[0])
-    apart = [c for c in choices if len(set(c)) == len(items) and kind_of(c[0]) is Kind.TEXT]
+    choices = {key: [each.get(key, "") for each in texts] for key in texts[0]}
+    apart = [k for k, c in choices.items() if len(set(c)) == len(c) and kind_of(c[0]) is Kind.TEXT]
+    best = min(apart, key=lambda key: ("unit" in key.lower(), len(choices[key][0])), default=None)
     numbers = [str(number + 1) for number in range(len(items))]
-    return min(apart, key=lambda each: len(each[0]), default=numbers) if items[1:] else [""]
+    return (numbers if best is None else choices[best]) if items[1:] else [""]
 
 
 def _metadata(node: dict[str, Any]) -> dict[str, str]:
@@ -135,8 +138,11 @@ def _metadata(node: dict[str, Any]) -> dict[str, str]:
     for pair in [p for each in fields.values() if isinstance(each, list) for p in each]:
         parts = flattened(pair) if isinstance(pair, dict) else {}
         sides = {key.split(".")[0].lower(): text for key, text in reversed(parts.items())}
-        if sides.keys() in ({"name", "value"}, {"key", "value"}):
+        if sides.keys() - {"type"} in ({"name", "value"}, {"key", "value"}):
             fields[f"labels.{sides.get('name', sides.get('key'))}"] = sides["value"]
+    for key, each in fields.items():
+        if isinstance(each, list) and len(each) <= 3 and all(type(text) is str for text in each):
+            fields[key] = " ".join(each)
     return {
         key: str(text) for key, text in fields.items() if type(text) in (str, int) and text != ""
     }
@@ -150,7 +156,7 @@ def _described(node: dict[str, Any], place: _Place) -> _Place:
         for key, text in texts.items()
         if ".labels." in key or ("." in key and key.partition(".")[0] in _TAG_KEYS)
     }
-    by_key = {roles.key_of(key.removesuffix(".value")): text for key, text in texts.items()}
+    by_key = {roles.key_of(_WRAPPING.sub("", key)): text for key, text in texts.items()}
     if by_key.get("id", "").isdecimal():  # of the request
         del by_key["id"]
     own = [
@@ -180,6 +186,8 @@ def _with_header(node: dict[str, Any], place: _Place) -> Table | None:
     names = [_heading(each) for each in header]
     if len(rows[0]) != len(names) == len(rows):
         rows = list(zip(*rows, strict=False))
+    if len(rows[0]) == len(names) + 1 and _is_times([row[0] for row in rows[:SERIES]]):
+        names = ["time", *names]
     if len(rows[0]) != len(names):
         return None
     index = fields.get("index")

@@ -9,9 +9,9 @@ from streamcp.errors import UserError
 from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows
 from streamcp.files.columns import Column, find_column, require_column, titles
-from streamcp.files.counters import counts, without_counters
+from streamcp.files.counters import counts, undated_time, without_counters
 from streamcp.files.options import NONE, FileOptions
-from streamcp.files.stream_columns import find_streams, follow_each_other
+from streamcp.files.stream_columns import find_streams
 from streamcp.files.summary import NotDataError, ReadSummary
 from streamcp.files.time_columns import TimeColumns, find_counter, find_own_times, find_time
 from streamcp.text import quoted
@@ -26,6 +26,7 @@ class Layout:
     counter: Column | None = None  # gives the order of the rows, but no time
     stream: list[Column] = field(default_factory=list)
     unit: Column | None = None
+    counts_hours: bool = False  # the counter is a time of day, though it may be a plain number
 
 
 def find_layouts(
@@ -43,20 +44,20 @@ def find_layouts(
         return [column for column in columns if column not in (*stream, *taken)]
 
     time = find_time(free(*asked), columns, options)
+    undated = [] if options.time_column else undated_time(free(*asked))
+    if time.main[:1] == undated[:1]:  # it is only the time of day
+        time = TimeColumns()
+    undated = [] if time.main else undated
     needs_order = not (time.main or options.time_column)
     counter = find_counter(free(*time.columns, *asked), bool(asked), needs_order)
     if not options.stream_column:
-        is_a_clock = counter and not time.main and counter.kind is Kind.CLOCK
-        when = TimeColumns([counter]) if counter and is_a_clock else time
-        stream = find_streams(free(*time.columns, counter, *asked), when, asked)
-        if time.main and follow_each_other(stream, time):
-            summary.unread.append(
-                f"the streams named by {titles(stream)} follow each other like parts of one; give "
-                "--stream-column none if they are, or else name that column"
-            )
+        clock = undated or ([counter] if counter and counter.kind is Kind.CLOCK else [])
+        when = time if time.main else TimeColumns(clock)
+        stream = find_streams(free(*when.columns, counter, *asked), when, asked)
     rest = free(*time.columns, counter)
     usual = _value_columns(rest, is_long=bool(stream), is_timed=bool(time.main))
     parts = _name_parts(columns, usual, is_long=bool(stream))
+    usual = [column for column in usual if column not in undated] or usual
     usual = without_counters(usual, time.instants() if time.main else None)
     units = [c for c in rest if c.key in roles.UNITS and c.kind is Kind.TEXT and len(usual) == 1]
     summary.named_by |= dict.fromkeys(column.title for column in stream)
@@ -66,7 +67,7 @@ def find_layouts(
         _note_unused(unused, summary)
     values = {column: parts[column] for column in asked or usual}
     unit = units[0] if units and list(values) == usual else None
-    return [Layout(time, values, counter, stream, unit)]
+    return [Layout(time, values, undated[0] if undated else counter, stream, unit, bool(undated))]
 
 
 def _has_names(column: Column) -> bool:
@@ -99,11 +100,9 @@ def _value_columns(rest: list[Column], is_long: bool, is_timed: bool) -> list[Co
         if roles.ANNOTATION.fullmatch(key) or key in roles.INDEX | roles.CALENDAR:
             return column.is_whole and (is_timed or key not in roles.CALENDAR)
         is_a_time = key in roles.TIME or key.startswith(("epoch", "timestamp", "elapsed"))
-        return is_timed and bool(
-            (is_a_time and column.direction)
-            or (column.is_epoch and roles.MAYBE_TIME.fullmatch(key))
-            or (key.endswith(("id", "seq", "sequence", "number")) and counts(column))
-        )
+        is_an_epoch = column.is_epoch and roles.MAYBE_TIME.fullmatch(key)
+        is_a_serial = key.endswith(("id", "seq", "sequence", "number")) and counts(column)
+        return is_timed and bool((is_a_time and column.direction) or is_an_epoch or is_a_serial)
 
     values = [column for column in rest if column.may_be_readings]
     if is_long and (named := [column for column in values if column.key in roles.VALUE]):

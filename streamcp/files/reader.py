@@ -26,6 +26,7 @@ from streamcp.files.sections import Sections
 from streamcp.files.selection import Selection
 from streamcp.files.source import Source
 from streamcp.files.spool import Spool
+from streamcp.files.stream_columns import questioned
 from streamcp.files.summary import NotDataError, ReadSummary
 from streamcp.files.table import read_table
 from streamcp.formats.options import FormatOptions
@@ -184,6 +185,9 @@ class FileReader:
         messages = chain([sample], messages)
         if chosen := choose_format(sample, options, self._known_formats):
             readings = read_messages(messages, chosen, summary)
+            is_told = options.stream_column or any(known.paths for known in self._known_formats)
+            if chosen.paths and set(chosen.paths.stream) - {"stream"} and not is_told:
+                readings = questioned(readings, chosen.paths.stream, summary)
             yield _Piece("", lambda: (self._selection.keep(readings, options.column), None))
             return
         for table in read_json_tables(messages, summary):

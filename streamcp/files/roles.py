@@ -16,14 +16,14 @@ MAYBE_TIME = re.compile(
     r"t|s|secs?|seconds|ms|millis|clock|when|created|xvalue|(elapsed|epoch|unix).*"
     r"|.*(time|stamp|zeit).*|.*(date|datum|at)"
 )
+ELAPSED = re.compile("elapsed.*|(t|time|timestamp)?([mun]s|secs?|seconds|millis)|timestamps")
 # When a row was handled, rather than measured.
 CLERICAL = re.compile(
     "receiv|arriv|ingest|insert|creat|updat|upload|import|export|modif|process|sync|server|fetch"
     "|enqueu|stored|expir|stop|end(date|time|ed|$)"
 )
 ZONE = re.compile(
-    r"timezone(name|id|offset)?|zoneoffset"
-    r"|tz(cd|name|offset)?|(utc|gmt)offset.*|zeitzone"
+    "timezone(name|id|offset)?|zoneoffset|tz(cd|name|offset)?|(utc|gmt)offset.*|zeitzone"
 )
 CALENDAR = _names("year month day hour minute second")
 SEASON = re.compile("quarter|qtr|season|month.*|week.*|dow|day(name|ofweek)?|hour.*|shift")

@@ -1,7 +1,9 @@
 """Which columns, if any, name the stream that a row belongs to. They make a table long."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from operator import ne
 
 import numpy as np
 
@@ -10,14 +12,15 @@ from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, kind_of_column
 from streamcp.files.columns import Column
 from streamcp.files.counters import counts
-from streamcp.files.interleaving import Split, alternating, evenness
+from streamcp.files.interleaving import Split, alternating
 from streamcp.files.spool import look_ahead
+from streamcp.files.summary import ReadSummary, listed
 from streamcp.files.time_columns import TimeColumns
-from streamcp.readings import Floats
+from streamcp.readings import Floats, Readings
 from streamcp.text import quoted
 
 _COLUMNS_TRIED = 30
-_LAST_OF_A_ROUND = (23, 24, 59, *range(2300, 2360), 2400)
+_SHORT = 20  # readings, in which a change could hardly be found
 
 _Times = list[tuple[str, ...]]  # each row's time cells; empty for a table without times
 
@@ -45,11 +48,7 @@ def find_streams(free: list[Column], time: TimeColumns, asked: list[Column]) -> 
             named.append(column)
 
     def is_plausible(column: Column) -> bool:
-        if time.main:
-            return not Split(column, named).only_divides(time.instants(), readings)
-        # A number that moves on whenever the hours or minutes start again is the day or the hour.
-        is_a_clock = instants is not None and np.nanmax(instants) in _LAST_OF_A_ROUND
-        return not (is_a_clock and column.is_whole) or bool(roles.NAME.fullmatch(column.key))
+        return not (time.main and Split(column, named).only_divides(time.instants(), readings))
 
     for column in sorted(others, key=lambda column: column.kind is Kind.NUMBER)[:_COLUMNS_TRIED]:
         if _unmixes(column, named, instants, readings) and is_plausible(column):
@@ -64,11 +63,28 @@ def find_streams(free: list[Column], time: TimeColumns, asked: list[Column]) -> 
     return sorted(named, key=lambda column: column.index)
 
 
-def follow_each_other(stream: list[Column], time: TimeColumns) -> bool:
-    """Each starts where the last ended, at the same pace, as sessions or batches do."""
-    keys = list(zip(*(column.cells for column in stream), strict=True))
-    is_in_turn = 2 <= sum(a != b for a, b in pairwise(keys)) < len(set(keys)) < len(keys) / 4
-    return is_in_turn and evenness(np.diff(time.instants())) == 1
+def questioned(
+    batches: Iterator[Readings], headings: Sequence[str], summary: ReadSummary
+) -> Iterator[Readings]:
+    """Passes readings on, and then doubts that these name their streams if the result is odd."""
+    sizes: Counter[str] = Counter()  # rows, by the first stream in each
+    names, times = [""], np.zeros(0, np.int64)
+    runs = between = within = 0  # and the longest pause between two runs, and within one
+    for batch in batches:
+        yield batch
+        firsts = np.flatnonzero(np.diff(batch.record, prepend=-1))
+        names = [names[-1], *(batch.names[each] for each in batch.stream[firsts].tolist())]
+        times = np.concatenate([times[-1:] if len(times) else batch.time[:1], batch.time[firsts]])
+        starts, pauses = np.fromiter(map(ne, names, names[1:]), bool), abs(np.diff(times))
+        sizes.update(names[1:])
+        runs += int(starts.sum())
+        between, within = pauses[starts].max(initial=between), pauses[~starts].max(initial=within)
+    named = listed(headings)
+    advice = "give --stream-column NAME, or none if the rows are one series"
+    if sizes.total() > max(100, 2 * sum(n for n in sizes.values() if n >= _SHORT)):
+        summary.unread.append(f"naming streams by {named} leaves them too short to judge; {advice}")
+    elif runs == len(sizes) and 0 < between < 1.5 * within:
+        summary.unread.append(f"streams by {named} follow each other like parts of one; {advice}")
 
 
 def _counts_through_a_day(
@@ -156,6 +172,10 @@ def _takes_turns(column: Column, times: _Times, readings: list[Column]) -> bool:
         return False
     turns = sum(a != b for a, b in pairwise(column.cells))
     is_a_key = not times and len(readings) == 1 and column.index < readings[0].index
+    split = Split(column, [])
+    # Names in no order, which go with no level either, are such as the direction of the wind.
+    if len(times) > 100 and not (split.goes_round() or split.share_explained(readings, 1.15)):
+        return False
     return turns > 0.4 * len(column.cells) or (is_a_key and turns > 0)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, tidy
-from streamcp.files.columns import titles
 from streamcp.files.layout import Layout, find_layouts
 from streamcp.files.numbers import NumberReader, Numbers
 from streamcp.files.options import FileOptions
@@ -19,7 +18,7 @@ from streamcp.files.recording import Recording, renamed
 from streamcp.files.roles import ROW_NUMBER
 from streamcp.files.rows import SUMMARY, RowCleaner, filled_down
 from streamcp.files.selection import Selection
-from streamcp.files.stream_columns import widen_sample
+from streamcp.files.stream_columns import questioned, widen_sample
 from streamcp.files.summary import NotDataError, ReadSummary
 from streamcp.files.timeline import TimeReader
 from streamcp.files.units import Units
@@ -29,7 +28,6 @@ from streamcp.text import quoted
 _log = logging.getLogger(__name__)
 
 _FEW = 10  # unusable cells that are never too many
-_SHORT = 20  # readings, in which a change could hardly be found
 
 
 def read_table(
@@ -59,13 +57,14 @@ def read_table(
             cleaned = times.settle_the_order(cleaned, sample if is_live else None)
         readers.append(_Columns(layout, times, numbers, summary, len(layouts) > 1))
 
-    is_guessed = not options.stream_column and any(c.key != "stream" for c in layouts[0].stream)
-    readings = _read(cleaned, readers, summary, is_guessed)
+    readings = _read(cleaned, readers, summary)
+    if not options.stream_column and any(c.key != "stream" for c in layouts[0].stream):
+        readings = questioned(readings, [column.title for column in layouts[0].stream], summary)
     counter, times = layouts[0].counter, readers[0].times
     if counter and counter.direction < 0 and not (times or options.keep_order):
         title = quoted(counter.title)
         is_numbered = counter.key in ROW_NUMBER and any(names) and not counter.is_reused
-        if counter.kind is not Kind.NUMBER or is_numbered:
+        if counter.kind is not Kind.NUMBER or is_numbered or layouts[0].counts_hours:
             summary.notes[f"{title} counts down, so the last row is first"] = None
             readings = Recording(readings).backwards()
         else:
@@ -77,13 +76,13 @@ def read_table(
 
 
 def _read(
-    batches: Iterator[Rows], readers: list["_Columns"], summary: ReadSummary, is_guessed: bool
+    batches: Iterator[Rows], readers: list["_Columns"], summary: ReadSummary
 ) -> Iterator[Readings]:
     for rows in batches:
         summary.used["row"] += len(rows.cells)
         yield from filter(None, (reader.read(rows) for reader in readers))
     for reader in readers:
-        reader.check(is_guessed)
+        reader.check()
 
 
 def _typical(rows: Rows, names: list[str]) -> Rows:
@@ -157,7 +156,7 @@ class _Columns:
         time = np.repeat(self._read_times(rows), width)
         return Readings(names, labels, stream, time, values, np.arange(len(cells)) // width)
 
-    def check(self, is_guessed: bool) -> None:
+    def check(self) -> None:
         """Refuse a table of which much was unusable. A stream of only words is no sensor."""
         for name, count in self._unusable.items():
             cell, place = self._examples[name]
@@ -172,12 +171,6 @@ class _Columns:
                 raise UserError(cause)
             if is_much and not is_a_word:  # versions or addresses, perhaps
                 self._summary.unread.append(cause)
-        in_short = sum(count for count in self._usable.values() if count < _SHORT)
-        if is_guessed and self._rows > 100 and 2 * in_short > self._usable.total():
-            self._summary.unread.append(
-                f"naming streams by {titles(self._layout.stream)} leaves them too short to judge; "
-                "give --stream-column NAME, or none if the rows are one series"
-            )
         if self.times and self._untimed > max(_FEW, self._rows / 4):
             raise UserError(
                 f"{self._untimed:,} of {self._rows:,} rows have no time that can be read; give "

@@ -193,8 +193,10 @@ def _counts_time(column: Column, columns: list[Column]) -> bool:
     if first_other is None or column.key in roles.TIME:
         return first_other is not None
     if roles.MAYBE_TIME.fullmatch(column.key) or column.is_compact_date:
+        # A `T` or a `time_left` that falls is no reason to reverse a file.
+        moves = abs(column.direction) if roles.ELAPSED.fullmatch(column.key) else column.direction
         is_first = column.index < first_other.index
-        return column.is_epoch or column.is_compact_date or (is_first and bool(column.direction))
+        return column.is_epoch or column.is_compact_date or (is_first and moves > 0)
     return column.is_epoch and bool(column.direction) and (column.index == 0 or counts(column))
 
 
@@ -214,14 +216,14 @@ def _completed(main: list[Column], free: list[Column]) -> TimeColumns:
     """Add what other columns have: a day of the year, a time of day, its fractions, a zone."""
     first, free = main[0], [column for column in free if column not in main]
     clocks = sorted(filter(_is_a_time_of_day, free), key=lambda c: c.index != first.index + 1)
-    is_calendar = first.key in roles.YEAR and first.kind is Kind.NUMBER
+    is_calendar = TimeColumns(main).is_calendar
     is_date = first.kind is not Kind.NUMBER or first.key in roles.DATE or first.is_compact_date
     is_date &= not _is_a_time_of_day(first)
     lacks_a_clock = is_calendar or (is_date and not any(first.clocks))
     # A time of day that cannot be read must stop the reading, or the rows would have no order.
     clocks = clocks or [c for c in free if c.key in roles.CLOCK and _is_an_unreadable_time(c)]
     if lacks_a_clock and clocks:
-        main, lacks_a_clock = [*main, clocks[0]], False
+        main, lacks_a_clock = [*main, _own_clock(main, clocks)], False
     has_repeats = len(set(zip(*(c.cells for c in main), strict=True))) < 0.7 * len(first.cells)
     added: dict[str, Column] = {}
     for name in roles.TIME_PARTS:
@@ -238,6 +240,13 @@ def _completed(main: list[Column], free: list[Column]) -> TimeColumns:
             added[name] = found
     halves = (c for c in free if {cell.strip().upper() for cell in c.cells} <= {"AM", "PM"})
     return TimeColumns(main, added, next(filter(_is_a_zone, free), None), next(halves, None))
+
+
+def _own_clock(date: list[Column], clocks: list[Column]) -> Column:
+    """Of one time of day in several zones, the one whose midnights are the date's."""
+    alike = [c for c in clocks if not np.any((c.instants - clocks[0].instants) % 900 > 0)]
+    alike.sort(key=lambda clock: _has_a_zone(clock) != _has_a_zone(date[0]))
+    return min(alike, key=lambda c: np.nansum(abs(np.diff(TimeColumns([*date, c]).instants()))))
 
 
 def _is_a_zone(column: Column) -> bool:

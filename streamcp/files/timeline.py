@@ -13,7 +13,7 @@ from streamcp.errors import UserError
 from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, Table
 from streamcp.files.columns import Column
-from streamcp.files.dates import DateOrderFinder, days_of, split_moment
+from streamcp.files.dates import MONTH_BETWEEN, DateOrderFinder, days_of, split_moment
 from streamcp.files.local_time import from_local
 from streamcp.files.numbers import NumberReader
 from streamcp.files.options import FileOptions
@@ -72,7 +72,7 @@ class TimeReader:
         """Looks ahead until day can be told from month. `so_far` is what a pipe has brought."""
         if self._order or self._is_numeric or self._options.time_format:
             return batches
-        finder = DateOrderFinder()
+        finder = DateOrderFinder(has_an_end=so_far is None)
         if so_far and not finder.observe(self.cells_of(so_far)):
             _log.warning("waiting for a date that tells day from month; see --date-order")
         batches = look_ahead(batches, lambda rows: finder.observe(self.cells_of(rows)))
@@ -164,8 +164,8 @@ class TimeReader:
     def _read_other_spelling(self, cell: str) -> tuple[int, bool]:
         date, clock, offset = split_moment(cell)
         days = days_of(date)
-        is_plain = len(set(days.values())) == 1
-        day = days.get(self._order) if self._order else min(days.values()) if is_plain else None
+        is_plain = len(set(days.values())) == 1 or MONTH_BETWEEN.fullmatch(date)
+        day = days.get(self._order or next(iter(days), "dmy")) if self._order or is_plain else None
         if day is None:
             return NO_TIME, False
         return day * _DAY + clock - (offset or 0), offset is None

@@ -180,3 +180,122 @@ assert len(values(pathlib.Path({str(tmp_path)!r}, "a.parquet").read_bytes())["x"
 assert pyarrow.default_memory_pool().max_memory() < 50e6
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+MORE_COUNTERS = {
+    "an uptime that jitters": table(
+        "at,k,x", lambda t, e, i, x, **_: f"{t:%F %T},{e % 10**8 * 1000 + i * 37 % 900},{x}", UNEVEN
+    ),
+    "hours run, rounded": table(
+        "at,k,x", lambda t, e, x, **_: f"{t:%F %T},{e / 3600:.1f},{x}", UNEVEN
+    ),
+    "every tenth scan": table("at,k,x", "{t:%F %T},{i}0,{x}", UNEVEN),
+    "an uneven day number": table("k,x", lambda e, x, **_: f"{e / 86400:.5f},{x}", UNEVEN),
+    "a year and a week": table("at,j,w,x", "{t:%F %T},{t:%Y},{t:%V},{x}"),
+    "a month and a quarter": table(
+        "at,m,q,x",
+        lambda t, x, **_: f"{t:%F %T},{t.month},{(t.month + 2) // 3},{x}",
+        [moment(120 * i) for i in range(N)],
+    ),
+    "days beside a clock": table("vuosi,kk,pv,klo,x", "{t:%Y,%m,%d,%H:%M},{x}"),
+    "days beside an hour called a time": table("mes,dia,hora,x", "{t:%m,%d,%H},{x}"),
+    "weeks and their seconds": table(
+        "w,tow,x", lambda e, x, **_: f"{e // 604800},{e % 604800},{x}"
+    ),
+    "down to the second": table("h,m,z,x", "{t:%H,%M,%S},{x}", [moment(i / 6) for i in range(N)]),
+    "in JSON Lines": table(
+        "", lambda t, x, **_: json.dumps({"time": f"{t:%FT%TZ}", "h": t.hour, "x": x})
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MORE_COUNTERS)
+def test_a_count_of_time_is_neither_a_sensor_nor_a_name(name):
+    assert values(MORE_COUNTERS[name]) == {"x": X}
+
+
+def test_a_ramp_between_two_levels_is_no_counter():
+    content = table("at,y,x", lambda t, i, x, **_: f"{t:%F %T},{min(max(i, 200), 220)},{x}")
+    assert list(read(content)) == ["y", "x"]
+
+
+def test_hours_without_a_year_reverse_a_file_only_if_their_days_fall_too():
+    assert values(table("mes,dia,h,x", "{t:%m,%d,%H},{x}", HOURLY[::-1])) == {"x": X[::-1]}
+    timer = table("cycle,left,x", lambda i, x, **_: f"{i // 60},{59 - i % 60},{x}")
+    assert [value for each in values(timer, column=["x"]).values() for value in each] == X
+
+
+@pytest.mark.parametrize("heading", ["T", "heat", "time_left"])
+def test_a_number_that_falls_is_no_time(heading):
+    assert values(table(f"{heading},x", lambda i, x, **_: f"{900 - i**1.1:.1f},{x}"))["x"] == X
+
+
+def test_elapsed_time_that_falls_is_one():
+    assert values(table("elapsed,x", lambda i, x, **_: f"{N - i},{x}")) == {"x": X[::-1]}
+
+
+def test_words_in_no_order_that_go_with_no_level_name_no_streams():
+    winds = random.Random(1).choices(["N", "E", "S", "W"], k=N)
+    content = table("at,wind,x", lambda t, i, x, **_: f"{t:%F %T},{winds[i]},{x}", UNEVEN)
+    assert values(content) == {"x": X}
+
+
+def test_two_parts_of_a_long_file_are_questioned_but_not_sensors_of_different_days():
+    def parts(pause):
+        rows = (f"{iso(i + pause * (i // 4000))},part {i // 4000},{X[i % N]}" for i in range(8000))
+        return summary_of(lines(["at,tag,x", *rows])).unread
+
+    assert "'tag' follow each other like parts of one" in parts(0)[0]
+    assert not parts(1440)
+
+
+def test_names_in_messages_are_questioned_too():
+    content = lines(json.dumps({"time": iso(i), "name": f"j{i // 5}", "x": X[i]}) for i in range(N))
+    assert "'name' leaves them too short" in summary_of(content).unread[0]
+    assert not summary_of(content, stream_column=["name"]).unread
+
+
+@pytest.mark.parametrize("spelling", ["%y-%b-%d", "%d-%b-%y"])
+def test_midnight_leads_to_the_next_day_around_the_name_of_a_month(spelling):
+    content = table("at,x", f"{{t:{spelling} %H:%M}},{{x}}")
+    assert read(content) == {"x": [(iso(60 * i), X[i]) for i in range(N)]}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Local,Time,x", "{t:%F},{l:%T},{t:%T},{x}"),
+        ("Time,Date,Local,x", "{t:%T},{t:%F},{l:%T},{x}"),
+        ("Time,Date,Time UTC,Date UTC,x", "{l:%T,%F},{t:%T,%F},{x}"),
+        ("Date,Date UTC,Time,Time UTC,x", "{l:%F},{t:%F},{l:%T},{t:%T},{x}"),
+    ],
+)
+def test_a_date_takes_the_clock_that_shares_its_midnights(header, row):
+    content = table(header, lambda t, x, **_: row.format(t=t, l=t - timedelta(hours=5), x=x))
+    assert read(content) == {"x": [(iso(60 * i), X[i]) for i in range(N)]}
+
+
+@pytest.mark.parametrize(
+    ("metadata", "name"),
+    [
+        (lambda of: {"meta": {"name": of}}, "{}/x"),
+        (lambda of: {"about": {"title": of, "unit": of[0]}}, "{}/x"),
+        (lambda of: {"tags": {"of": [of]}}, 'x{{of="{}"}}'),
+        (lambda of: {"dims": [{"name": "of", "value": of, "type": "text"}]}, 'x{{of="{}"}}'),
+    ],
+)
+def test_names_in_lists_and_under_metadata_are_kept(metadata, name):
+    test_names_beside_a_series_in_json_are_kept(metadata, name)
+
+
+def test_series_of_different_names_are_not_joined_end_to_end():
+    series = [
+        {"meta": {"name": name}, "data": [[iso(i), X[i]] for i in range(start, start + 30)]}
+        for name, start in (("web", 0), ("store", 30))
+    ]
+    assert values(json.dumps(series)) == {"web": X[:30], "store": X[30:60]}
+
+
+def test_a_legend_need_not_name_the_time():
+    rows = [[iso(i), X[i], 1.5] for i in range(30)]
+    assert list(read(json.dumps({"meta": {"legend": ["a", "b"]}, "data": rows}))) == ["a", "b"]
