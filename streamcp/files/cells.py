@@ -8,16 +8,13 @@ from enum import Enum, auto
 from operator import itemgetter
 from typing import NamedTuple
 
+from streamcp.errors import UserError
 from streamcp.files.dates import days_of, split_moment
 from streamcp.files.numbers import is_missing, spelling_of
 
 Row = list[str]
 
 _COMMENT = re.compile(r"\s*(#(\s|#|$)|//|```|sep=)")
-# What a logger or a person writes in place of a reading.
-SPOILT = re.compile(
-    r"err(or)?\b.*|bad|fault|timeout|offline|invalid|(\w+ |[<>~])-?\d+[.,]\d+", re.I
-)
 
 
 class Rows(NamedTuple):
@@ -36,6 +33,9 @@ class Rows(NamedTuple):
         except IndexError:
             return [row[index] if index < len(row) else "" for row in self.cells]
 
+    def kind_at(self, index: int) -> "Kind":
+        return kind_of_column(self.column(index))
+
 
 class Table(NamedTuple):
     names: list[str]  # one for each column; empty where the file gives none
@@ -47,6 +47,7 @@ class Table(NamedTuple):
     details: str = ""  # the text around it, which may name a time zone
     prefix: str = ""  # of its streams' names
     tags: tuple[tuple[str, str], ...] = ()
+    refusal: UserError | None = None  # why its header could not be told
     keep_only: Callable[[set[int]], None] = lambda places: None  # the rest need not be read
 
 

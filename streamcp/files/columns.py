@@ -85,9 +85,7 @@ class Column:
     def is_epoch(self) -> bool:
         if self.kind is not Kind.NUMBER or not self.numbers or self.is_compact_date:
             return False
-        return any(
-            low < min(self.numbers) <= max(self.numbers) < top for low, top in _RECENT_EPOCHS
-        )
+        return any(a < min(self.numbers) <= max(self.numbers) < b for a, b in _RECENT_EPOCHS)
 
     @cached_property
     def almost_a_number(self) -> str:
@@ -112,11 +110,8 @@ class Column:
     @property
     def may_be_readings(self) -> bool:
         """A column that is empty so far may be a sensor that starts later."""
-        if self.kind is Kind.EMPTY:
-            return bool(self.name) and not (
-                roles.REMARK.fullmatch(self.key) or self.key == "stream"
-            )
-        return self.kind is Kind.NUMBER
+        is_text = not self.name or roles.REMARK.fullmatch(self.key) or self.key == "stream"
+        return self.kind is Kind.NUMBER or (self.kind is Kind.EMPTY and not is_text)
 
 
 def _number(cell: str) -> float:

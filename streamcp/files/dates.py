@@ -80,9 +80,8 @@ def _split(cell: str) -> Moment:
     cell = _DASHED_CLOCK.sub(r" \1:\2:\3", cell)
     if not _CLOCK.fullmatch(cell) and (elapsed := _ELAPSED.fullmatch(cell)):
         days, hours, minutes, seconds = map(float, elapsed.groups("0"))
-        return Moment(
-            "", round((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * SECOND), None
-        )
+        seconds += ((days * 24 + hours) * 60 + minutes) * 60
+        return Moment("", round(seconds * SECOND), None)
     if compact := _COMPACT.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
     cell = _DOTTED_CLOCK.sub(lambda clock: clock[0].replace(".", ":"), cell)

@@ -14,12 +14,6 @@ from streamcp.text import quoted
 
 _LONGEST_ROW = 2**21
 _LONGEST_JSON = 2**27
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # The "surrogateescape" handler keeps each byte that it cannot decode as one of these.
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Western text has its accents one or two at a time, and has no use for these bytes.
@@ -93,9 +87,10 @@ def _may_go_on(line: io.StringIO) -> bool:
 
 
 def _unicode_form(start: bytes) -> str:
-    for mark, codec in _MARKS.items():
-        if start.startswith(mark):
-            return codec
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows in the zero half of each digit and Latin letter.
     even, odd = start[0:2000:2], start[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):

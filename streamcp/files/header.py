@@ -7,18 +7,8 @@ from collections.abc import Iterator
 
 from streamcp.errors import UserError
 from streamcp.files import roles
-from streamcp.files.cells import (
-    SPOILT,
-    Kind,
-    Row,
-    Rows,
-    Table,
-    is_blank,
-    is_comment,
-    kind_of,
-    kind_of_column,
-    tidy,
-)
+from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, kind_of, tidy
+from streamcp.files.numbers import SPOILT
 from streamcp.files.summary import NotDataError
 
 _log = logging.getLogger(__name__)
@@ -43,7 +33,7 @@ def find_header(
             "readings run across the table; transpose it, so that each row is one moment, or give "
             "--header-line if each column is a sensor"
         )
-    kinds = [kind_of_column(typical.column(index)) for index in range(width)]
+    kinds = [typical.kind_at(index) for index in range(width)]
 
     position = _header_among(rows, filled, kinds, header_line)
     below = [i for i in filled if position is None or i > position]
@@ -117,11 +107,9 @@ def _with_levels(levels: dict[int, list[str]], own: int, kinds: list[Kind]) -> l
         return names
     joined = []
     for at, (name, kind) in enumerate(zip(padded[own], kinds, strict=True)):
-        if at in places or (at and kind is Kind.EMPTY):
+        if at and kind in (Kind.NUMBER, Kind.EMPTY):
             parts = dict.fromkeys(spread[i][at] for i in sorted(chosen))
-            joined.append(
-                "/".join(part for part in parts if part and part.lower() != "value") or name
-            )
+            joined.append("/".join(p for p in parts if p.lower() not in ("", "value")) or name)
         else:
             own_name = padded[corners[0]][at] if corners else ""
             joined.append(own_name or name or max(row[at] for row in padded.values()))
@@ -146,16 +134,14 @@ def _header_position(rows: list[Row], kinds: list[Kind]) -> int | None:
     if _is_counting(rows[0]) and not all(cell.strip().isdigit() for cell in rows[-1]):
         return 0
     start = next((i for i, row in enumerate(rows) if _is_plain_data(row, kinds)), len(rows))
-    candidates = [i for i in range(start) if _could_be_header(rows[i], kinds)]
-    return max(
-        candidates, key=lambda i: (_merit(_as_header(rows[i], kinds), len(kinds)), i), default=None
-    )
+    candidates = [i for i in reversed(range(start)) if _could_be_header(rows[i], kinds)]
+    return max(candidates, key=lambda i: _merit_as_header(rows[i], kinds), default=None)
 
 
-def _as_header(row: Row, kinds: list[Kind]) -> Row:
+def _merit_as_header(row: Row, kinds: list[Kind]) -> float:
     """Above the times, a word such as `Id` or `Sensor` says what its own row holds."""
     is_a_caption = kinds[0] is Kind.DATE and roles.names_a_stream(roles.key_of(row[0]))
-    return ["caption", *row[1:]] if is_a_caption else row
+    return _merit(["caption", *row[1:]] if is_a_caption else row, len(kinds))
 
 
 def _is_title(rows: list[Row]) -> bool:
@@ -227,7 +213,7 @@ def _widen(names: list[str], sample: Rows, delimiter: str | None) -> list[str]:
     if is_blank(sample.column(len(names))):
         return names
     is_named = roles.key_of(names[0]) in roles.ROW_NUMBER | roles.TIME
-    if is_numbered and (not is_named or kind_of_column(sample.column(1)) is Kind.DATE):
+    if is_numbered and (not is_named or sample.kind_at(1) is Kind.DATE):
         return ["", *names]  # R leaves its row names without a heading
     if delimiter == "," and all(looks_split(row) for row in sample.cells if len(row) > len(names)):
         raise UserError(
@@ -235,6 +221,6 @@ def _widen(names: list[str], sample: Rows, delimiter: str | None) -> list[str]:
             "separate cells and occur in numbers; save the file with semicolons or quotes, or give "
             "--header-line 0 if each cell is a number of its own"
         )
-    if delimiter == " " and kind_of_column(sample.column(1)) is Kind.CLOCK:
+    if delimiter == " " and sample.kind_at(1) is Kind.CLOCK:
         return [names[0], *names]  # the space within a timestamp
     return names

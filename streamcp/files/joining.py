@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import chain
 from typing import NamedTuple
 
 from streamcp.files.recording import Recording, renamed
@@ -65,11 +64,8 @@ def joined(parts: list[Part], summary: ReadSummary) -> Recording:
             break
     if any(prefixes):
         summary.notes["Names start with their file or table, as several cover one period"] = None
-    firsts = [2**63] * len(parts)
-    for span in chain(*spans.values()):
-        firsts[span.part] = min(firsts[span.part], span.first)
-    in_turn = sorted(range(len(parts)), key=firsts.__getitem__)
-    return Recording(renamed(batch, prefixes[n]) for n in in_turn for batch in parts[n].recording)
+    in_turn = sorted(zip(parts, prefixes, strict=True), key=lambda each: each[0].recording.start)
+    return Recording(renamed(batch, prefix) for part, prefix in in_turn for batch in part.recording)
 
 
 def _clash(spans: list[_Span], prefixes: list[str]) -> bool:
@@ -90,11 +86,8 @@ def _spans(parts: list[Part]) -> dict[str, list[_Span]]:
             span = spans[name].setdefault(number, _Span(number))
             span.first, span.last = min(span.first, *times), max(span.last, *times)
             span.opening += zip(times[: _OPENING - len(span.opening)], values, strict=False)
-    openings = {
-        name: {reading for span in each.values() for reading in span.opening}
-        for name, each in spans.items()
-        if len(each) > 1
-    }
+    shared = {name: each.values() for name, each in spans.items() if len(each) > 1}
+    openings = {name: {r for span in each for r in span.opening} for name, each in shared.items()}
     for number, part in enumerate(parts if openings else []):
         for name, times, values in part.recording.by_stream():
             if name in openings:

@@ -30,9 +30,8 @@ def is_read_rightly(guess: FormatOptions | None, sample: Messages, options: File
     if guess.format not in ("json", "native"):
         return True
     documents = [one for _, one in _objects(sample, None)]
-    if guess.format == "native" and all(
-        "stream" in d or d.keys() <= _NATIVE_FIELDS for d in documents
-    ):
+    is_plain = all("stream" in one or one.keys() <= _NATIVE_FIELDS for one in documents)
+    if guess.format == "native" and is_plain:
         return True
     is_told = options.time_column or options.stream_column
     if any(getattr(options, flag) for flag in FOR_TABLES) or (is_told and not guess.paths):

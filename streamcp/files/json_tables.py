@@ -16,6 +16,7 @@ _STRUCTURE = re.compile(
     r"|hits|buckets|frames|feeds|datasets?|response|body|payload|metrics|aggregations|tables"
 )
 _WRAPPING = re.compile(r"^meta(data)?\.(?!(id|key|type)$)|\.value$", re.IGNORECASE)
+_EPOCH = re.compile(r"1[2-9]\d{8}(\d{3})*(\.\d*)?|1\.[2-9]\d*e\+18")
 _NAME_KEYS = ("name", "target", "metric", "label", "alias", "entityid", "type", "id", "key")
 _TAG_KEYS = ("metric", "labels", "tags", "dimensions")
 _HEADER_KEYS = ("columns", "columnnames", "headers", "header", "labels", "fields", "meta")
@@ -35,7 +36,10 @@ class _Place(NamedTuple):
         is_structure = _STRUCTURE.fullmatch(roles.key_of(key))
         return self if is_structure else self._replace(names=(*self.names, key))
 
-    def table(self, names: list[str], rows: Iterable[Iterable[Any]]) -> Table:
+    def table(self, names: list[str], rows: Iterable[Iterable[Any]], index: Any = None) -> Table:
+        if index:
+            names = ["time" if _is_times(index) else "index", *names]
+            rows = ([key, *row] for key, row in zip(index, rows, strict=True))
         cells = [[as_cell(content) for content in row] for row in rows]
         first = Rows(cells, range(1, len(cells) + 1))
         prefix = "/".join(dict.fromkeys(self.names))
@@ -82,12 +86,8 @@ def as_cell(content: Any) -> str:
 
 def _in_object(node: dict[str, Any], place: _Place) -> Iterator[Table]:
     if _is_indexed(node):
-        records = (each if isinstance(each, dict) else {"value": each} for each in node.values())
-        names, rows = _records(list(records))
-        yield place.table(
-            [_index_name(list(node)), *names],
-            ([k, *row] for k, row in zip(node, rows, strict=True)),
-        )
+        names, rows = _records([v if isinstance(v, dict) else {"value": v} for v in node.values()])
+        yield place.table(names, rows, index=list(node))
         return
     place = _described(node, place)
     if table := _with_header(node, place):
@@ -96,11 +96,10 @@ def _in_object(node: dict[str, Any], place: _Place) -> Iterator[Table]:
     others = {key: child for key, child in node.items() if holds_series(child)}
     for index, columns in _aligned_columns(node).items():
         others = {key: child for key, child in others.items() if key not in columns}
+        is_timed = any(map(_is_times, columns.values()))
         if isinstance(index, tuple):
-            columns = {_index_name(list(index)): list(index), **columns}
-        elif (
-            place.times and len(place.times) == index and not any(map(_is_times, columns.values()))
-        ):
+            columns = {"time" if _is_times(list(index)) else "index": list(index), **columns}
+        elif place.times and len(place.times) == index and not is_timed:
             columns = {"time": place.times, **columns}
         times = next(filter(_is_times, columns.values()), None)
         place = place._replace(times=times or place.times)
@@ -143,9 +142,7 @@ def _metadata(node: dict[str, Any]) -> dict[str, str]:
     for key, each in fields.items():
         if isinstance(each, list) and len(each) <= 3 and all(type(text) is str for text in each):
             fields[key] = " ".join(each)
-    return {
-        key: str(text) for key, text in fields.items() if type(text) in (str, int) and text != ""
-    }
+    return {key: str(v) for key, v in fields.items() if type(v) in (str, int) and v != ""}
 
 
 def _described(node: dict[str, Any], place: _Place) -> _Place:
@@ -159,9 +156,7 @@ def _described(node: dict[str, Any], place: _Place) -> _Place:
     by_key = {roles.key_of(_WRAPPING.sub("", key)): text for key, text in texts.items()}
     if by_key.get("id", "").isdecimal():  # of the request
         del by_key["id"]
-    own = [
-        text for key, text in by_key.items() if roles.names_a_stream(key) and key not in _NAME_KEYS
-    ]
+    own = [by_key[key] for key in by_key if roles.names_a_stream(key) and key not in _NAME_KEYS]
     name = tags.pop("__name__", "") or tags.pop("type", "")
     name = name or next((by_key[key] for key in _NAME_KEYS if key in by_key), "")
     if "scope" in by_key:
@@ -191,10 +186,7 @@ def _with_header(node: dict[str, Any], place: _Place) -> Table | None:
     if len(rows[0]) != len(names):
         return None
     index = fields.get("index")
-    if isinstance(index, list) and len(index) == len(rows):
-        names = [_index_name(index), *names]
-        rows = [[key, *row] for key, row in zip(index, rows, strict=True)]
-    return place.table(names, rows)
+    return place.table(names, rows, type(index) is list and len(index) == len(rows) and index)
 
 
 def _heading(column: Any) -> str:
@@ -227,10 +219,6 @@ def _column_name(key: str, column: list[Any], times: list[Any] | None) -> str:
     return "value" if roles.key_of(key) in ("values", "data", "dps", "y") else key
 
 
-def _index_name(keys: list[Any]) -> str:
-    return "time" if _is_times(keys) else "index"
-
-
 def _is_indexed(node: dict[str, Any]) -> bool:
     """Keyed by times or row numbers, or else records under keys of no meaning."""
     if len(node) < SERIES:
@@ -243,13 +231,8 @@ def _is_indexed(node: dict[str, Any]) -> bool:
 
 
 def _is_times(column: list[Any]) -> bool:
-    def is_a_time(cell: str) -> bool:
-        return bool(re.fullmatch(r"1[2-9]\d{8}(\d{3})*(\.\d*)?|1\.[2-9]\d*e\+18", cell)) or (
-            kind_of(cell) is Kind.DATE
-        )
-
     cells = [as_cell(content) for content in column[:SERIES]]
-    if not all(map(is_a_time, cells)):
+    if not all(_EPOCH.fullmatch(cell) or kind_of(cell) is Kind.DATE for cell in cells):
         return False
     is_dated = kind_of(cells[0]) is Kind.DATE
     return is_dated or (cells in (sorted(cells), sorted(cells)[::-1]) and len(set(cells)) > 1)

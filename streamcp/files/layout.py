@@ -26,6 +26,7 @@ class Layout:
     counter: Column | None = None  # gives the order of the rows, but no time
     stream: list[Column] = field(default_factory=list)
     unit: Column | None = None
+    may_end_early: bool = False  # beside other sensors with times of their own
     counts_hours: bool = False  # the counter is a time of day, though it may be a plain number
 
 
@@ -67,7 +68,7 @@ def find_layouts(
         _note_unused(unused, summary)
     values = {column: parts[column] for column in asked or usual}
     unit = units[0] if units and list(values) == usual else None
-    return [Layout(time, values, undated[0] if undated else counter, stream, unit, bool(undated))]
+    return [Layout(time, values, [*undated, counter][0], stream, unit, counts_hours=bool(undated))]
 
 
 def _has_names(column: Column) -> bool:
@@ -88,7 +89,7 @@ def _side_by_side(
             if c in asked or not asked
         }
         if values:
-            layouts.append(Layout(time, values))
+            layouts.append(Layout(time, values, may_end_early=True))
     if not layouts:
         raise UserError(f"{titles(asked)} has no readings; choose another with --column")
     return layouts

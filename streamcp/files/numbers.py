@@ -23,6 +23,8 @@ _MISSING = frozenset({
     "inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞",
     "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 })  # fmt: skip
+# What a logger or a person writes in place of a reading.
+SPOILT = re.compile(r"(?i)err(or)?\b.*|bad|fault|timeout|offline|invalid|(\w+ |[<>~])-?\d+[.,]\d+")
 _NUMBER = re.compile(
     r"""(?P<bracket>\()? (?P<sign>[-+]?) (?:(?P<currency>[$€£¥₹])\ ?(?P<inner_sign>-?))?
     (?P<digits> \d{1,3} (?:[ ']\d{3})+ (?:[.,]\d+)? | [.,]?\d[\d.,]* )
@@ -90,9 +92,7 @@ class NumberReader:
     Only a number like 1,234 depends on that mark; any other shows its own.
     """
 
-    def __init__(
-        self, mark: str | None, delimiter: str | None, missing: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, mark: str | None, delimiter: str | None, missing: Sequence[str]) -> None:
         self._is_declared_missing = re.compile("|".join(map(translate, missing)) or "(?!)").match
         self._mark = mark
         self._delimiter = delimiter
@@ -144,9 +144,7 @@ class NumberReader:
             return
         spellings = {cell: found for cell in dict.fromkeys(cells) if (found := spelling_of(cell))}
         proofs = [s.mark for s in spellings.values() if s.mark and not s.exponent]
-        unsure = [
-            cell for cell, s in spellings.items() if not s.mark and _EITHER_WAY.fullmatch(s.digits)
-        ]
+        unsure = [c for c, s in spellings.items() if not s.mark and _EITHER_WAY.fullmatch(s.digits)]
         if 20 * len(proofs) < len(unsure):  # one slip of the hand proves nothing
             proofs = []
         if proofs:
@@ -169,13 +167,9 @@ class NumberReader:
 
     def _customary_mark(self, unsure: str, among_whole: bool) -> str | None:
         """Where nothing proves the mark. 1.234 among 987 and 995 may well be a thousand."""
-        if "," in unsure and "." in unsure:
+        if ("," in unsure and "." in unsure) or (among_whole and self._delimiter != ","):
             return None
-        if self._delimiter == ",":
-            return "."
-        if among_whole:
-            return None
-        if "." in unsure:
+        if "." in unsure or self._delimiter == ",":
             return "."
         return "," if self._delimiter == ";" else None
 

@@ -53,20 +53,18 @@ def _sorted_unless_two_series(recording: Recording) -> Recording:
             result = Recording(_sorted(recording, database))
     except sqlite3.OperationalError as error:
         raise no_room(error) from None
+    cause = recording.first_backward
     # One late row may land on another's time, but not a whole run of them.
     shares_times = result.level - recording.level > 3 * recording.backward
     # Sorting shuffles two sensors together, whereas it only smooths one.
     before = _roughness(recording) if recording.is_nearly_in_order() else {}
     if before and (shares_times or any(t > 3 * before[n] for n, t in _roughness(result).items())):
         raise UserError(
-            f"{recording.first_backward} and then has other readings over the same period; give "
+            f"{cause} and then has other readings over the same period; give "
             "--stream-column if they are another sensor's, or if its clock was set back, "
             "--keep-order or --time-column none"
         )
-    _log.warning(
-        "%s, so rows are sorted by time; --keep-order takes them as they stand",
-        recording.first_backward,
-    )
+    _log.warning("%s, so rows are sorted by time; --keep-order takes them as they stand", cause)
     if repeated := recording.size - result.size:
         _log.warning("readings that were in the file twice and count once: %s", f"{repeated:,}")
     return result
@@ -85,22 +83,21 @@ def _roughness(recording: Recording) -> Counter[str]:
 def _sorted(recording: Recording, database: sqlite3.Connection) -> Iterator[Readings]:
     """Readings with equal times keep their order. Values go in as bits, since SQL has no NaN."""
     number_of: dict[str, int] = {}
-    labels: list[Labels] = []
+    labels: dict[str, Labels] = {}
     steps, run = Steps(), 0
     database.execute("CREATE TABLE readings (stream, time, value, run)")
     for batch in recording:
-        for name, its_labels in zip(batch.names, batch.labels, strict=True):
-            if number_of.setdefault(name, len(labels)) == len(labels):
-                labels.append(its_labels)
-        stream = np.array([number_of[name] for name in batch.names], np.int64)[batch.stream]
+        labels.update(zip(batch.names, batch.labels, strict=True))
+        numbers = [number_of.setdefault(name, len(number_of)) for name in batch.names]
+        stream = np.array(numbers, np.int64)[batch.stream]
         runs = run + np.cumsum(batch.time < steps.times_before(batch))
         run = runs.max(initial=run)
         columns = (c.tolist() for c in (stream, batch.time, batch.value.view(np.int64), runs))
         database.executemany("INSERT INTO readings VALUES (?, ?, ?, ?)", zip(*columns, strict=True))
 
-    names = list(number_of)
+    names, tags = list(labels), list(labels.values())
     cursor = database.execute(_SORTED_ONCE_EACH if recording.is_nearly_in_order() else _SORTED)
     while rows := cursor.fetchmany(_BATCH):
         number, time, bits = np.array(rows, np.int64).T.copy()
-        batch = Readings(names, labels, number, time, bits.view(np.float64), np.arange(len(rows)))
+        batch = Readings(names, tags, number, time, bits.view(np.float64), np.arange(len(rows)))
         yield batch.take(slice(None))  # which leaves out the names of streams that it lacks

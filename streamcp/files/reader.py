@@ -3,9 +3,7 @@
 import logging
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from datetime import tzinfo
-from functools import partial
 from itertools import chain
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,7 +23,7 @@ from streamcp.files.recording import Recording
 from streamcp.files.sections import Sections
 from streamcp.files.selection import Selection
 from streamcp.files.source import Source
-from streamcp.files.spool import Spool
+from streamcp.files.spool import Batch, Spool
 from streamcp.files.stream_columns import questioned
 from streamcp.files.summary import NotDataError, ReadSummary
 from streamcp.files.table import read_table
@@ -40,15 +38,7 @@ _LARGEST_NOTE = 10_000  # bytes, in a file that may be skipped without a second 
 _SMALL = 20  # rows, in a table that beside others may be a legend or a summary
 
 Progress = Callable[[str, float], None]  # a stage, and the share of it that is done
-Batch = TypeVar("Batch")
-
-
-class _Piece(NamedTuple):
-    """A table, or all of a file's messages, not yet read."""
-
-    title: str
-    open: Callable[[], tuple[Iterator[Readings], tzinfo | None]]
-    is_small: bool = False
+_Piece = Table | Iterator[Readings]  # a table, or all of a file's messages, not yet read
 
 
 class FileReader:
@@ -91,39 +81,41 @@ class FileReader:
 
     def _read_source(self, source: Source) -> Iterator[Readings]:
         """Keeps the parts that have to wait, and yields what a pipe has brought."""
-        found: list[tuple[Part, bool]] = []
+        found: list[Part] = []
+        asides: list[Part] = []
         skipped: list[tuple[str, UserError]] = []
         for piece in self._pieces(source):
+            title, is_small = "", False
+            if isinstance(piece, Table):
+                is_whole = bool(piece.refusal) or not source.is_live
+                title, is_small = piece.title, is_whole and len(piece.first.cells) < _SMALL
             try:
                 if recording := (yield from self._read_piece(piece, source.is_live)):
-                    part = Part(source.folder, source.stem, piece.title, recording)
-                    found.append((part, piece.is_small and recording.untimed > 0))
+                    part = Part(source.folder, source.stem, title, recording)
+                    (asides if is_small and recording.untimed else found).append(part)
             except UserError as error:
-                if not (piece.is_small or isinstance(error, NotDataError)):
+                if not (is_small or isinstance(error, NotDataError)):
                     raise
-                skipped.append((piece.title, error))
-        if not all(is_an_aside for _, is_an_aside in found):
-            cause = UserError("it has a few rows and no times")
-            skipped += [(part.table, cause) for part, is_an_aside in found if is_an_aside]
-            found = [entry for entry in found if not entry[1]]
-        if skipped and not (found or self.summary.streams):
+                skipped.append((title, error))
+        if skipped and not (found or asides or self.summary.streams):
             raise skipped[0][1]
+        skipped += [(p.table, UserError("it has a few rows and no times")) for p in asides if found]
         for title, cause in skipped:
-            self.summary.add(
-                "tables were skipped", f"the table {quoted(title)} is skipped: {cause}"
-            )
+            example = f"the table {quoted(title)} is skipped: {cause}"
+            self.summary.add("tables were skipped", example)
+        self._parts += (found := found or asides)
         self.summary.used["table"] += len(found) * (len(found) > 1)
-        self._parts += [part for part, _ in found]
 
     def _read_piece(
         self, piece: _Piece, is_live: bool
     ) -> Generator[Readings, None, Recording | None]:
-        readings, zone = piece.open()
-        batches = filter(len, readings)
-        if (first := next(batches, None)) is None:
+        options, zone = self._options, None
+        if isinstance(piece, Table):
+            piece, zone = read_table(piece, options, self.summary, self._selection, is_live)
+        if (first := next(batches := filter(len, piece), None)) is None:
             return None
         everything = chain([first], batches)
-        if not is_live or (not self._options.keep_order and _is_out_of_order(first)):
+        if not is_live or (not options.keep_order and _is_out_of_order(first)):
             return self._in_order(Recording(everything, self._spool), zone)
         for batch in with_second_passes(everything, zone) if zone else everything:
             self.summary.streams |= dict.fromkeys(batch.names)
@@ -164,7 +156,7 @@ class FileReader:
         elif source.kind == "parquet":
             from streamcp.files.parquet import read_parquet
 
-            yield self._piece_of(read_parquet(source), is_live=False)
+            yield read_parquet(source)
         else:
             yield from self._pieces_of_text(source)
 
@@ -188,44 +180,34 @@ class FileReader:
             is_told = options.stream_column or any(known.paths for known in self._known_formats)
             if chosen.paths and set(chosen.paths.stream) - {"stream"} and not is_told:
                 readings = questioned(readings, chosen.paths.stream, summary)
-            yield _Piece("", lambda: (self._selection.keep(readings, options.column), None))
-            return
-        for table in read_json_tables(messages, summary):
-            yield self._piece_of(table, source.is_live)
+            yield self._selection.keep(readings, options.column)
+        else:
+            yield from read_json_tables(messages, summary)
 
     def _tables(
         self, batches: Iterator[Rows], delimiter: str | None, sheet: str, is_live: bool
-    ) -> Iterator[_Piece]:
+    ) -> Iterator[Table]:
         header_line = self._options.header_line
         for rows in [batches] if header_line is not None else Sections(batches):
             first = next(rows, Rows([], []))
             while not is_live and len(first.cells) < _SAMPLE_ROWS and (more := next(rows, None)):
                 first = first.then(more)
+            line = min(first.lines, default=1)
             try:
                 table = find_header(first, rows, header_line, delimiter)
             except UserError as error:
-                title = sheet or f"line {min(first.lines, default=1)}"
-                yield _Piece(title, partial(_refuse, error), len(first.cells) < _SMALL)
+                yield Table([], first, rows, title=sheet or f"line {line}", refusal=error)
                 continue
-            own = table.title or f"line {first.lines[0]}"
-            title = own if not sheet else sheet if first.lines[0] == 1 else f"{sheet}/{own}"
-            yield self._piece_of(table._replace(title=title), is_live)
-
-    def _piece_of(self, table: Table, is_live: bool) -> _Piece:
-        open_table = partial(
-            read_table, table, self._options, self.summary, self._selection, is_live
-        )
-        return _Piece(table.title, open_table, not is_live and len(table.first.cells) < _SMALL)
+            own = table.title or f"line {line}"
+            yield table._replace(
+                title=own if not sheet else sheet if line == 1 else f"{sheet}/{own}"
+            )
 
     def _tracked(self, batches: Iterator[Batch], source: Source) -> Iterator[Batch]:
         for batch in batches:
             if not source.is_live:
                 self._progress("Reading", source.share_read())
             yield batch
-
-
-def _refuse(error: UserError) -> tuple[Iterator[Readings], None]:
-    raise error
 
 
 def _with_content(blocks: Iterator[Lines]) -> tuple[Lines, Iterator[Lines]]:

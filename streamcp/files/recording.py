@@ -38,6 +38,7 @@ class Recording:
     def __init__(self, batches: Iterable[Readings], spool: Spool[Readings] | None = None) -> None:
         self.size = self.untimed = self.forward = self.level = self.backward = 0
         self.clock_changes = 0  # backward steps that look like the end of summer time
+        self.start = 2**63 - 1  # the earliest time
         self.first_backward = ""  # in words
         self.numbers: Counter[str] = Counter()  # readings that are not missing, by stream
         self._spool = Spool[Readings]() if spool is None else spool  # which others may share
@@ -80,6 +81,7 @@ class Recording:
                 f"{rfc3339(int(start[0]))} to {rfc3339(int(end[0]))}"
             )
         self.size += len(batch)
+        self.start = int(time.min(initial=self.start))
         counts = np.bincount(batch.stream[~np.isnan(batch.value)], minlength=len(batch.names))
         for name, count in zip(batch.names, counts.tolist(), strict=True):
             self.numbers[name] += count

@@ -22,9 +22,7 @@ CLERICAL = re.compile(
     "receiv|arriv|ingest|insert|creat|updat|upload|import|export|modif|process|sync|server|fetch"
     "|enqueu|stored|expir|stop|end(date|time|ed|$)"
 )
-ZONE = re.compile(
-    "timezone(name|id|offset)?|zoneoffset|tz(cd|name|offset)?|(utc|gmt)offset.*|zeitzone"
-)
+ZONE = re.compile("(timezone|tz)(name|id|cd|offset)?|zoneoffset|(utc|gmt)offset.*|zeitzone")
 CALENDAR = _names("year month day hour minute second")
 SEASON = re.compile("quarter|qtr|season|month.*|week.*|dow|day(name|ofweek)?|hour.*|shift")
 YEAR = _names("year yyyy yy yr jahr")

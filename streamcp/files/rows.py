@@ -36,12 +36,10 @@ def filled_down(table: Table) -> Iterator[Rows]:
 
 
 class RowCleaner:
-    def __init__(
-        self, names: list[str], layout: Layout, delimiter: str | None, warnings: Warnings
-    ) -> None:
-        self._names = names
+    def __init__(self, table: Table, layout: Layout, warnings: Warnings) -> None:
+        self._names = table.names
         self._values = [column.index for column in layout.values]
-        self._delimiter = delimiter
+        self._delimiter = table.delimiter
         self._warnings = warnings
         key = layout.time.main[0] if layout.time.main else layout.counter
         self._key = key.index if key else None  # a column that every row of data fills

@@ -29,13 +29,8 @@ def find_streams(free: list[Column], time: TimeColumns, asked: list[Column]) -> 
     """Those that are called so, and those without which sensors would plainly be mixed."""
     times = list(zip(*(column.cells for column in time.columns), strict=True))
     readings = [column for column in (*free, *asked) if column.kind is Kind.NUMBER]
-    candidates = [
-        column
-        for column in free
-        if column.kind is not Kind.EMPTY
-        and 2 * column.cells.count("") < len(column.cells)
-        and readings != [column]
-    ]
+    filled = [c for c in free if c.kind is not Kind.EMPTY and 2 * c.cells.count("") < len(c.cells)]
+    candidates = [column for column in filled if readings != [column]]
     named = [c for c in candidates if roles.names_a_stream(c.key) and _is_one(c, times, readings)]
     if own := [column for column in named if column.key == "stream"]:
         return own

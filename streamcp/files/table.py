@@ -34,8 +34,8 @@ def read_table(
     table: Table, options: FileOptions, summary: ReadSummary, selection: Selection, is_live: bool
 ) -> tuple[Iterator[Readings], tzinfo | None]:
     """The readings, and the zone of their clock if it is known."""
-    if not table.first.cells:
-        raise NotDataError("the file has no rows")
+    if table.refusal or not table.first.cells:
+        raise table.refusal or NotDataError("the file has no rows")
     if table.is_typed:
         options = replace(options, decimal=options.decimal or ".")
     names = table.names
@@ -47,7 +47,7 @@ def read_table(
     layouts = find_layouts(names, sample, options, summary)
     used = (c for e in layouts for c in (*e.time.columns, *e.values, *e.stream, e.counter, e.unit))
     table.keep_only({column.index for column in used if column})
-    cleaner = RowCleaner(names, layouts[0], table.delimiter, summary)
+    cleaner = RowCleaner(table, layouts[0], summary)
     cleaned: Iterator[Rows] = (rows for rows in map(cleaner.clean, batches) if rows.cells)
     numbers = NumberReader(options.decimal, table.delimiter, options.missing_text)
     readers = []
@@ -55,7 +55,7 @@ def read_table(
         times = TimeReader(layout.time, options, table, sample) if layout.time.main else None
         if times:
             cleaned = times.settle_the_order(cleaned, sample if is_live else None)
-        readers.append(_Columns(layout, times, numbers, summary, len(layouts) > 1))
+        readers.append(_Columns(layout, times, numbers, summary))
 
     readings = _read(cleaned, readers, summary)
     if not options.stream_column and any(c.key != "stream" for c in layouts[0].stream):
@@ -98,19 +98,13 @@ class _Columns:
     """Reads the columns of one layout."""
 
     def __init__(
-        self,
-        layout: Layout,
-        times: TimeReader | None,
-        numbers: NumberReader,
-        summary: ReadSummary,
-        may_end_early: bool,
+        self, layout: Layout, times: TimeReader | None, numbers: NumberReader, summary: ReadSummary
     ) -> None:
         self.times = times
         self._layout = layout
         self._columns = list(layout.values)
         self._numbers = numbers
         self._summary = summary
-        self._may_end_early = may_end_early
         self._units = Units(summary.notes)
         self._last_time = NO_TIME
         self._rows = self._untimed = 0
@@ -119,7 +113,7 @@ class _Columns:
         self._examples: dict[str, tuple[str, str]] = {}  # an unusable cell and its place
 
     def read(self, rows: Rows) -> Readings | None:
-        if self._may_end_early:
+        if self._layout.may_end_early:
             own_times = rows.column(self._layout.time.main[0].index)
             rows = rows.only([at for at, cell in enumerate(own_times) if cell.strip()])
         if not rows.cells:
@@ -137,7 +131,9 @@ class _Columns:
         names, labels, stream = self._streams(rows)
         numbers = self._numbers.read(cells, place_of)
         values, units = numbers.values, self._units_of(numbers, rows)
-        unusable = numbers.unreadable + self._units.convert(values, units, names, stream, place_of)
+        time = np.repeat(self._read_times(rows), width)
+        batch = Readings(names, labels, stream, time, values, np.arange(len(cells)) // width)
+        unusable = numbers.unreadable + self._units.convert(batch, units, place_of)
         for at in sorted(unusable):
             self._unusable[name := names[stream[at]]] += 1
             if name not in self._examples:
@@ -153,8 +149,7 @@ class _Columns:
         counts = np.bincount(stream[~np.isnan(values)], minlength=len(names))
         for name, count in zip(names, counts.tolist(), strict=True):
             self._usable[name] += count
-        time = np.repeat(self._read_times(rows), width)
-        return Readings(names, labels, stream, time, values, np.arange(len(cells)) // width)
+        return batch
 
     def check(self) -> None:
         """Refuse a table of which much was unusable. A stream of only words is no sensor."""
@@ -188,23 +183,18 @@ class _Columns:
         columns, parts = self._layout.stream, list(self._layout.values.values())
         keys = list(zip(*(rows.column(c.index) for c in columns), strict=True))
         number_of = {key: number for number, key in enumerate(dict.fromkeys(keys or [()]))}
+        numbers = np.array([number_of[key] for key in keys] or [0] * len(rows.cells), np.int64)
         names: list[str] = []
         labels: list[Labels] = []
         for key in number_of:
             texts = [tidy(cell) for cell in key]
             names += ["/".join(filter(None, [*texts, part])) or "(unnamed)" for part in parts]
             if columns and not any(texts):
-                self._summary.add(
-                    "rows name no stream",
-                    f"line {rows.lines[keys.index(key)]} names no stream, and is kept apart",
-                    keys.count(key),
-                )
+                example = f"line {rows.lines[keys.index(key)]} names no stream, and is kept apart"
+                self._summary.add("rows name no stream", example, keys.count(key))
             # One column is the name already; several are worth matching rules on.
             named = zip(columns, texts, strict=True) if len(columns) > 1 else ()
             labels += [{c.title.lower(): text for c, text in named if text}] * len(parts)
-        numbers = np.zeros(len(rows.cells), np.int64)
-        if keys:
-            numbers[:] = [number_of[key] for key in keys]
         return names, labels, (numbers[:, None] * len(parts) + np.arange(len(parts))).ravel()
 
     def _read_times(self, rows: Rows) -> Ints:

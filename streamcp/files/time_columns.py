@@ -67,11 +67,7 @@ def find_time(free: list[Column], columns: list[Column], options: FileOptions) -
 
 def find_own_times(columns: list[Column]) -> list[tuple[TimeColumns, list[Column]]]:
     """Where each sensor has a time beside it: every time, with the columns up to the next."""
-    starts = [
-        column
-        for column in columns
-        if column.kind is Kind.DATE or _counts_time(column, columns[column.index :])
-    ]
+    starts = [c for c in columns if _may_be_a_time(c, columns[c.index :])]
     groups = []
     for start, stop in pairwise([*(column.index for column in starts), len(columns)]):
         time, *rest = columns[start:stop]
@@ -141,12 +137,8 @@ def _is_an_unreadable_time(column: Column) -> bool:
 
 def _likeliest(free: list[Column], columns: list[Column], has_clock: bool) -> list[Column]:
     """The best time, and then its rivals."""
-    candidates = [
-        column
-        for column in free
-        if (column.kind is Kind.DATE or _counts_time(column, columns))
-        and (any(column.clocks) or not roles.names_a_stream(column.key))
-    ]
+    timelike = (column for column in free if _may_be_a_time(column, columns))
+    candidates = [c for c in timelike if any(c.clocks) or not roles.names_a_stream(c.key)]
     if not candidates:
         return []
     has_clock &= not any(c.kind is Kind.DATE and any(c.clocks) and c.direction for c in candidates)
@@ -185,10 +177,10 @@ def _has_a_zone(column: Column) -> bool:
     return column.is_epoch or is_named or split_moment(column.cells[0]).offset is not None
 
 
-def _counts_time(column: Column, columns: list[Column]) -> bool:
+def _may_be_a_time(column: Column, columns: list[Column]) -> bool:
     """A `response_time` or a `T` is a reading, unless it behaves like a time."""
     if column.kind is not Kind.NUMBER or column.key in roles.VALUE:
-        return False
+        return column.kind is Kind.DATE
     first_other = next((c for c in columns if c.may_be_readings and c != column), None)
     if first_other is None or column.key in roles.TIME:
         return first_other is not None

@@ -42,7 +42,7 @@ class TimeReader:
         first = time.main[0]
         self._time = time
         self._options = options
-        self._numbers = NumberReader(options.decimal, table.delimiter)
+        self._numbers = NumberReader(options.decimal, table.delimiter, missing=())
         is_number = first.kind is Kind.NUMBER and len(time.main) == 1 and not time.is_calendar
         is_spelt = options.time_format or (first.is_compact_date and not options.time_unit)
         self._is_numeric = is_number and not is_spelt

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.readings import Floats, Ints
+from streamcp.readings import Readings
 from streamcp.text import quoted
 
 _MULTIPLES = {
@@ -48,14 +48,10 @@ class Units:
         self._notes = notes
 
     def convert(
-        self,
-        values: Floats,
-        units: Sequence[str | None] | None,
-        names: list[str],
-        stream: Ints,
-        place_of: Callable[[int], str],
+        self, batch: Readings, units: Sequence[str | None] | None, place_of: Callable[[int], str]
     ) -> list[int]:
-        """Scale `values` in place, and return where a stray unit stands among plain numbers."""
+        """Scale the values in place, and return where a stray unit stands among plain numbers."""
+        values, names, stream = batch.value, batch.names, batch.stream
         present = np.flatnonzero(~np.isnan(values))
         if units is None:
             if not any(self._unit_of.values()):
