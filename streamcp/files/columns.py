@@ -135,8 +135,7 @@ def find_column(columns: Sequence[Column], name: str) -> Column | None:
 
 
 def require_column(columns: Sequence[Column], name: str) -> Column:
-    column = find_column(columns, name)
-    if column is None:
+    if (column := find_column(columns, name)) is None:
         raise UserError(f"there is no column {quoted(name)}; the columns are {titles(columns)}")
     return column
 

@@ -169,7 +169,8 @@ class DateOrderFinder:
             return None
         if all(len({days[o] for o in self._orders}) == 1 for days in self._dates.values()):
             return self._orders[0]
-        gaps = {order: self._longest_gap(order) for order in self._orders}
+        under = {o: sorted({days[o] for days in self._dates.values()}) for o in self._orders}
+        gaps = {o: max((b - a for a, b in pairwise(under[o])), default=1) for o in under}
         likely = [order for order in gaps if gaps[order] < 5 * min(gaps.values())]
         # With dots or a month's name the day is first, unless each midnight then skips weeks.
         is_sparse = "dmy" in gaps and len(self._clocks) == 1 and len(self._dates) <= 31
@@ -188,7 +189,3 @@ class DateOrderFinder:
             *(example, best),
         )
         return best
-
-    def _longest_gap(self, order: DateOrder) -> int:
-        days = sorted({days[order] for days in self._dates.values()})
-        return max((b - a for a, b in pairwise(days)), default=1)

@@ -24,18 +24,14 @@ _HAS_DIGIT = re.compile(r"\d")
 
 def read_delimited(blocks: Iterator[Lines], options: FileOptions) -> tuple[str, Iterator[Rows]]:
     """The delimiter and the rows. The first batch is large enough to judge the layout by."""
-    start = _gather_start(blocks)
-    delimiter = options.delimiter or _find_delimiter(start.texts, options.decimal)
-    return delimiter, _split_blocks(chain([start], blocks), delimiter)
-
-
-def _gather_start(blocks: Iterator[Lines]) -> Lines:
-    first, texts = next(blocks)
+    start = next(blocks)
+    texts = start.texts
     while len(texts) < 1000 and sum(map(bool, map(_HAS_DIGIT.search, texts))) <= _ENOUGH_LINES:
         if (block := next(blocks, None)) is None:
             break
         texts += block.texts
-    return Lines(first, texts)
+    delimiter = options.delimiter or _find_delimiter(texts, options.decimal)
+    return delimiter, _split_blocks(chain([start], blocks), delimiter)
 
 
 def _find_delimiter(texts: list[str], decimal: str | None) -> str:

@@ -110,9 +110,11 @@ def _as_western(line: str, number: int, warnings: Warnings) -> str:
     start = max(line.rfind(mark, 0, undecoded.start()) for mark in ',;\t"') + 1
     if _NOT_WESTERN.search(line):
         excerpt = re.split('[,;\t"]', line[start:])[0].encode(errors="surrogateescape")[:24]
+        texts = {page: excerpt.decode(page, errors="replace") for page in _CODE_PAGES}
+        hints = [f"{p} gives {quoted(t)}, " for p, t in texts.items() if "\ufffd" not in t[:-1]]
         raise UserError(
             f"line {number} is not UTF-8, and its code page cannot be told; name it with "
-            f"--encoding ({', '.join(_spellings(excerpt))})"
+            f"--encoding ({''.join(hints)}or any other that Python knows)"
         )
     line = _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), line)
     warnings.add(
@@ -121,14 +123,6 @@ def _as_western(line: str, number: int, warnings: Warnings) -> str:
         "if that looks wrong, name the code page with --encoding",
     )
     return line
-
-
-def _spellings(excerpt: bytes) -> Iterator[str]:
-    for code_page in _CODE_PAGES:
-        text = excerpt.decode(code_page, errors="replace")
-        if "\ufffd" not in text[:-1]:
-            yield f"{code_page} gives {quoted(text)}"
-    yield "or any other that Python knows"
 
 
 def _wrong_encoding(codec: str, place: str) -> UserError:

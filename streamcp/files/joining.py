@@ -27,8 +27,7 @@ class Part(NamedTuple):
 class _Span:
     """One stream in one part."""
 
-    def __init__(self, part: int) -> None:
-        self.part = part
+    def __init__(self) -> None:
         self.first, self.last = 2**63, NO_TIME
         self.opening: list[_Reading] = []
         self.shared: set[_Reading] = set()  # of any part's opening
@@ -68,22 +67,22 @@ def joined(parts: list[Part], summary: ReadSummary) -> Recording:
     return Recording(renamed(batch, prefix) for part, prefix in in_turn for batch in part.recording)
 
 
-def _clash(spans: list[_Span], prefixes: list[str]) -> bool:
+def _clash(spans: dict[int, _Span], prefixes: list[str]) -> bool:
     longest: dict[str, _Span] = {}
-    for span in sorted(spans, key=lambda span: span.first):
-        earlier = longest.setdefault(prefixes[span.part], span)
+    for part, span in sorted(spans.items(), key=lambda each: each[1].first):
+        earlier = longest.setdefault(prefixes[part], span)
         if earlier is not span and span.clashes_with(earlier):
             return True
         if span.last > earlier.last:
-            longest[prefixes[span.part]] = span
+            longest[prefixes[part]] = span
     return False
 
 
-def _spans(parts: list[Part]) -> dict[str, list[_Span]]:
+def _spans(parts: list[Part]) -> dict[str, dict[int, _Span]]:
     spans: dict[str, dict[int, _Span]] = defaultdict(dict)
     for number, part in enumerate(parts):
         for name, times, values in part.recording.by_stream():
-            span = spans[name].setdefault(number, _Span(number))
+            span = spans[name].setdefault(number, _Span())
             span.first, span.last = min(span.first, *times), max(span.last, *times)
             span.opening += zip(times[: _OPENING - len(span.opening)], values, strict=False)
     shared = {name: each.values() for name, each in spans.items() if len(each) > 1}
@@ -92,4 +91,4 @@ def _spans(parts: list[Part]) -> dict[str, list[_Span]]:
         for name, times, values in part.recording.by_stream():
             if name in openings:
                 spans[name][number].shared |= openings[name] & set(zip(times, values, strict=True))
-    return {name: list(each.values()) for name, each in spans.items()}
+    return spans

@@ -25,10 +25,8 @@ _DEEPEST = 64
 
 def is_read_rightly(guess: FormatOptions | None, sample: Messages, options: FileOptions) -> bool:
     """Paths are guessed from fields' names, whereas a table is also judged by its cells."""
-    if guess is None:
-        return False
-    if guess.format not in ("json", "native"):
-        return True
+    if guess is None or guess.format not in ("json", "native"):
+        return guess is not None
     documents = [one for _, one in _objects(sample, None)]
     is_plain = all("stream" in one or one.keys() <= _NATIVE_FIELDS for one in documents)
     if guess.format == "native" and is_plain:

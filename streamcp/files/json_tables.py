@@ -65,9 +65,8 @@ def tables_in(node: Any, place: _Place = _Place()) -> Iterator[Table]:  # noqa: 
 def holds_series(node: Any) -> bool:
     if isinstance(node, dict):
         return _is_indexed(node) or any(map(holds_series, node.values()))
-    if not isinstance(node, list):
-        return False
-    return (len(node) >= SERIES and _has_digits(node[:50])) or any(map(holds_series, node))
+    items = node if isinstance(node, list) else []
+    return (len(items) >= SERIES and _has_digits(items[:50])) or any(map(holds_series, items))
 
 
 def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -221,10 +220,8 @@ def _column_name(key: str, column: list[Any], times: list[Any] | None) -> str:
 
 def _is_indexed(node: dict[str, Any]) -> bool:
     """Keyed by times or row numbers, or else records under keys of no meaning."""
-    if len(node) < SERIES:
-        return False
     keys, children = list(node)[:SERIES], list(node.values())[:SERIES]
-    if any(map(holds_series, children)):
+    if len(node) < SERIES or any(map(holds_series, children)):
         return False
     is_alike = all(isinstance(c, dict) and c.keys() == children[0].keys() for c in children)
     return is_alike or _is_times(keys) or all(map(str.isdecimal, keys))

@@ -37,7 +37,8 @@ def find_layouts(
     columns = [Column(index, name, sample.column(index)) for index, name in enumerate(names)]
     asked = list(filter(None, (find_column(columns, name) for name in options.column)))
     stream = [require_column(columns, name) for name in options.stream_column if name != NONE]
-    is_long = stream or any(roles.names_a_stream(c.key) and _has_names(c) for c in columns)
+    texts = (c for c in columns if c.kind is Kind.TEXT and roles.names_a_stream(c.key))
+    is_long = stream or any(len(set(column.cells) - {""}) > 1 for column in texts)
     if not (options.time_column or is_long) and (groups := find_own_times(columns)):
         return _side_by_side(groups, columns, asked)
 
@@ -46,9 +47,8 @@ def find_layouts(
 
     time = find_time(free(*asked), columns, options)
     undated = [] if options.time_column else undated_time(free(*asked))
-    if time.main[:1] == undated[:1]:  # it is only the time of day
-        time = TimeColumns()
-    undated = [] if time.main else undated
+    # What was taken for the time may be only the time of day.
+    time, undated = (TimeColumns(), undated) if time.main[:1] in ([], undated[:1]) else (time, [])
     needs_order = not (time.main or options.time_column)
     counter = find_counter(free(*time.columns, *asked), bool(asked), needs_order)
     if not options.stream_column:
@@ -69,10 +69,6 @@ def find_layouts(
     values = {column: parts[column] for column in asked or usual}
     unit = units[0] if units and list(values) == usual else None
     return [Layout(time, values, [*undated, counter][0], stream, unit, counts_hours=bool(undated))]
-
-
-def _has_names(column: Column) -> bool:
-    return column.kind is Kind.TEXT and len(set(column.cells) - {""}) > 1
 
 
 def _side_by_side(

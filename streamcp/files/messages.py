@@ -39,9 +39,7 @@ def read_messages(
     batches: Iterator[Messages], chosen: FormatOptions, summary: ReadSummary
 ) -> Iterator[Readings]:
     decoder, totals = decoder_for(chosen, _LIMITS), Totals()
-    count = skipped = 0
-    cause = ""
-    paths = chosen.paths
+    count, skipped, cause = 0, 0, ""
     summary.note_format(chosen)
     for batch in batches:
         readings, rejects = decoder.decode(_records(batch.texts))
@@ -55,7 +53,7 @@ def read_messages(
         summary.used["message"] += len(batch.texts) - len(rejects)
         if (readings.time != NO_TIME).any():
             summary.times["each message's own (in UTC where it has no zone)"] = None
-        if paths and not paths.stream:
+        if chosen.paths and not chosen.paths.stream:
             names = [name.removeprefix(_DEFAULT_NAME + "/") for name in readings.names]
             readings = replace(readings, names=names)
         yield totals.resolve(readings)

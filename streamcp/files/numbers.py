@@ -121,8 +121,7 @@ class NumberReader:
     ) -> None:
         if is_missing(cell) or self._is_declared_missing(cell.strip()):
             return
-        spelling = spelling_of(cell)
-        if spelling is None:
+        if (spelling := spelling_of(cell)) is None:
             numbers.unreadable.append(position)
             return
         if self._is_assumed and spelling.mark and not spelling.exponent:
@@ -147,11 +146,8 @@ class NumberReader:
         unsure = [c for c, s in spellings.items() if not s.mark and _EITHER_WAY.fullmatch(s.digits)]
         if 20 * len(proofs) < len(unsure):  # one slip of the hand proves nothing
             proofs = []
-        if proofs:
-            self._mark = max(".,", key=proofs.count)
-            if not unsure or proofs.count(self._mark) >= 0.9 * len(proofs):
-                return
-        if not unsure:
+        self._mark = max(".,", key=proofs.count) if proofs else None
+        if not unsure or (self._mark and proofs.count(self._mark) >= 0.9 * len(proofs)):
             return
         among_whole = sum(s.digits.isdigit() and not s.sign for s in spellings.values()) > 1
         self._mark = None if proofs else self._customary_mark("".join(unsure), among_whole)

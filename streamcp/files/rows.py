@@ -71,10 +71,8 @@ class RowCleaner:
             return False
         if self._is_a_remark(row):
             text = quoted(" ".join(row).strip(), 40)
-            self._warnings.add(
-                "rows that are not data were skipped",
-                f"line {line} is not data, and is skipped: {text}",
-            )
+            example = f"line {line} is not data, and is skipped: {text}"
+            self._warnings.add("rows that are not data were skipped", example)
             return False
         self._fit(row, line)
         return True
@@ -96,35 +94,28 @@ class RowCleaner:
     def _is_a_remark(self, row: Row) -> bool:
         if len(self._names) == 1:
             return False
-        if self._key is not None and self._key < len(row) and kind_of(row[self._key]) is Kind.TEXT:
+        key = row[self._key] if self._key is not None and self._key < len(row) else ""
+        if kind_of(key) is Kind.TEXT:
             # A time that is only spoilt has digits, and readings beside it.
-            return len(row) == 1 or not _DIGIT.search(row[self._key])
-        has_key = self._key is not None and self._key < len(row) and row[self._key].strip()
+            return len(row) == 1 or not _DIGIT.search(key)
         is_a_note = len(row) == 1 and kind_of(row[0]) is Kind.TEXT
-        return not has_key and (is_a_note or bool(SUMMARY.fullmatch(row[0])))
+        return not key.strip() and (is_a_note or bool(SUMMARY.fullmatch(row[0])))
 
     def _fit(self, row: Row, line: int) -> None:
-        width = len(self._names)
+        width, warn = len(self._names), self._warnings.add
+        has = f"line {line} has {len(row)}"
         if len(row) <= max(self._values):
-            self._warnings.add(
-                "rows were short",
-                f"line {line} has {len(row)} of {width} cells; the last are taken as missing",
-            )
-        elif is_blank(row[width:]):
-            pass
-        elif self._delimiter == "," and looks_split(row):
-            self._warnings.add(
+            warn("rows were short", f"{has} of {width} cells; the last are taken as missing")
+        elif not is_blank(row[width:]) and self._delimiter == "," and looks_split(row):
+            warn(
                 "rows with a comma too many were taken as missing",
-                f"line {line} has {len(row)} cells for {width} columns, perhaps from a comma in a "
-                "number; its readings are taken as missing",
+                f"{has} cells for {width} columns, perhaps from a comma in a number; its readings "
+                "are taken as missing",
             )
             for index in self._values:
                 row[index] = ""
-        else:
-            self._warnings.add(
-                "rows were too long",
-                f"line {line} has {len(row)} cells for {width} columns; the last are left out",
-            )
+        elif not is_blank(row[width:]):
+            warn("rows were too long", f"{has} cells for {width} columns; the last are left out")
         row += [""] * (width - len(row))
 
     def _note_gaps(self, rows: Rows, dropped: set[int]) -> None:

@@ -76,12 +76,10 @@ class Source:
                 stream = decompressed(self.file)
         read = stream.read1 if self.is_live else stream.read
         try:
-            chunk = read(_CHUNK)
-            if chunk[257:262] == b"ustar":
-                raise UserError("the file is a tar archive; unpack it, and name the folder")
-            while chunk:
+            for number, chunk in enumerate(iter(lambda: read(_CHUNK), b"")):
+                if not number and chunk[257:262] == b"ustar":
+                    raise UserError("the file is a tar archive; unpack it, and name the folder")
                 yield chunk
-                chunk = read(_CHUNK)
         except _DAMAGE as error:
             raise UserError(f"the file is damaged or cut short: {error}") from None
 
@@ -111,8 +109,7 @@ def sources_at(paths: Sequence[str]) -> Iterator[Source]:
 
 
 def _files_at(path: str) -> list[str]:
-    folder = Path(path)
-    if path == "-" or not folder.is_dir():
+    if path == "-" or not (folder := Path(path)).is_dir():
         return [path]
     files = (file for file in sorted(folder.rglob("*")) if file.is_file())
     return [str(file) for file in files if _may_be_data(file.relative_to(folder))]

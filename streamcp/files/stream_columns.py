@@ -36,7 +36,9 @@ def find_streams(free: list[Column], time: TimeColumns, asked: list[Column]) -> 
         return own
     others = [c for c in candidates if c not in named and c.key not in roles.TIME]
     others = [c for c in others if not _counts_through_a_day(c, time, named, readings)]
-    instants = time.instants() if time.main else _steps_within(readings)
+    # In place of a time, a count that starts anew for each unit under test.
+    steps = (c.instants for c in readings[:3] if c.is_whole and c.direction > 0 and c.distinct > 20)
+    instants = time.instants() if time.main else next(steps, None)
     for column in sorted(others, key=lambda column: column.key == "table"):  # InfluxDB's numbering
         is_a_label = column.kind is Kind.TEXT or (column.kind is Kind.DATE and column.is_reused)
         if (is_a_label or _is_a_code(column, times)) and _shares_times(column, named, times):
@@ -113,12 +115,6 @@ def _unmixes(
     is_regular = split.ways < 7 if split.goes_round() else split.ways > 2.5 and split.is_even()
     may_be_a_name = not is_number or is_regular or roles.NUMBERED.fullmatch(column.key)
     return bool(may_be_a_name) and split.share_explained(readings) > 0
-
-
-def _steps_within(readings: list[Column]) -> Floats | None:
-    """In place of a time, a count that starts anew for each unit under test."""
-    counts = (c for c in readings[:3] if c.is_whole and c.direction > 0 and c.distinct > 20)
-    return next((column.instants for column in counts), None)
 
 
 def _is_one(column: Column, times: _Times, readings: list[Column]) -> bool:

@@ -54,15 +54,13 @@ def find_time(free: list[Column], columns: list[Column], options: FileOptions) -
     clocks = list(filter(_is_a_time_of_day, free))
     has_clock = bool(clocks or _part(free, "hhmm") or _part(free, "hour"))
     if options.time_column:
-        time = require_column(columns, options.time_column)
-    elif options.time_format and free:
-        time = free[0]
-    elif likeliest := _likeliest([c for c in free if c not in clocks], columns, has_clock):
+        return _completed([require_column(columns, options.time_column)], free)
+    if options.time_format and free:
+        return _completed(free[:1], free)
+    if likeliest := _likeliest([c for c in free if c not in clocks], columns, has_clock):
         best, *rivals = (_completed([column], free) for column in likeliest)
         return next((rival for rival in rivals if _is_in_utc(rival, best)), best)
-    else:
-        return _calendar(sorted(free, key=lambda column: column.index))
-    return _completed([time], free)
+    return _calendar(sorted(free, key=lambda column: column.index))
 
 
 def find_own_times(columns: list[Column]) -> list[tuple[TimeColumns, list[Column]]]:
@@ -199,9 +197,7 @@ def _calendar(free: list[Column]) -> TimeColumns:
             break
         main.append(found)
     has_a_year = main and (min(main[0].numbers) >= 1000 or len(main) == 3)
-    if not has_a_year or len(main) == len(free):
-        return TimeColumns()
-    return _completed(main, free)
+    return _completed(main, free) if has_a_year and len(main) < len(free) else TimeColumns()
 
 
 def _completed(main: list[Column], free: list[Column]) -> TimeColumns:
@@ -257,9 +253,7 @@ def _part(free: list[Column], name: str) -> Column | None:
 
 
 def _numbers(free: list[Column], names: frozenset[str], highest: int) -> Column | None:
-    for column in sorted(free, key=lambda column: column.index):
-        is_named = column.key in names and column.kind is Kind.NUMBER and column.numbers
-        is_whole = is_named and (column.is_whole or "second" in names)
-        if is_whole and 0 <= min(column.numbers) <= max(column.numbers) <= highest:
-            return column
-    return None
+    named = (c for c in free if c.key in names and c.kind is Kind.NUMBER and c.numbers)
+    whole = (column for column in named if column.is_whole or "second" in names)
+    fitting = (c for c in whole if 0 <= min(c.numbers) <= max(c.numbers) <= highest)
+    return min(fitting, key=lambda column: column.index, default=None)

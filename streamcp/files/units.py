@@ -53,15 +53,12 @@ class Units:
         """Scale the values in place, and return where a stray unit stands among plain numbers."""
         values, names, stream = batch.value, batch.names, batch.stream
         present = np.flatnonzero(~np.isnan(values))
-        if units is None:
-            if not any(self._unit_of.values()):
-                entries = np.unique(stream[present]).tolist()
-                self._unit_of |= dict.fromkeys((names[entry] for entry in entries), "")
-                return []
-            units = [""] * len(values)
+        if units is None and not any(self._unit_of.values()):
+            self._unit_of |= {names[entry]: "" for entry in np.unique(stream[present]).tolist()}
+            return []
         places: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for at, entry in zip(present.tolist(), stream[present].tolist(), strict=True):
-            if (unit := units[at]) is not None:
+            if (unit := units[at] if units else "") is not None:
                 places[names[entry]][unit].append(at)
         strays = []
         for name, by_unit in places.items():
