@@ -32,7 +32,8 @@ def undated_time(columns: list[Column]) -> list[Column]:
         if any(top <= whole <= 1.05 * top + abs(step) for whole in _ROUNDS):
             parts = _coarser_parts(clock, unnamed)
             agree = step * sum(np.nansum(np.sign(part.steps)) for part in parts) > 0
-            if agree and (clock.kind is Kind.CLOCK or counts(clock)):
+            is_a_run = 24 < top <= 60 and len(parts) == 1 and roles.MAYBE_TIME.fullmatch(clock.key)
+            if agree and not is_a_run and (clock.kind is Kind.CLOCK or counts(clock)):
                 return [clock, *parts]
     return []
 

@@ -19,8 +19,8 @@ _WRAPPING = re.compile(r"^meta(data)?\.(?!(id|key|type)$)|\.value$", re.IGNORECA
 _EPOCH = re.compile(r"1[2-9]\d{8}(\d{3})*(\.\d*)?|1\.[2-9]\d*e\+18")
 _NAME_KEYS = ("name", "target", "metric", "label", "alias", "entityid", "type", "id", "key")
 _TAG_KEYS = ("metric", "labels", "tags", "dimensions")
-_HEADER_KEYS = ("columns", "columnnames", "headers", "header", "labels", "fields", "meta")
-_HEADER_KEYS += ("metadata", "legend")
+_HEADER_KEYS = ["columns", "columnnames", "headers", "header", "labels", "fields", "meta"]
+_HEADER_KEYS += ["metadata", "legend"]
 
 
 class _Place(NamedTuple):

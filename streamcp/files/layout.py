@@ -47,8 +47,9 @@ def find_layouts(
 
     time = find_time(free(*asked), columns, options)
     undated = [] if options.time_column else undated_time(free(*asked))
-    # What was taken for the time may be only the time of day.
-    time, undated = (TimeColumns(), undated) if time.main[:1] in ([], undated[:1]) else (time, [])
+    # What was taken for the time may be only the time of day, or its hours.
+    of_a_day = [*undated[:1], *(part for part in undated if max(part.numbers, default=0) <= 24)]
+    time, undated = (time, []) if set(time.main) - set(of_a_day) else (TimeColumns(), undated)
     needs_order = not (time.main or options.time_column)
     counter = find_counter(free(*time.columns, *asked), bool(asked), needs_order)
     if not options.stream_column:
@@ -68,7 +69,8 @@ def find_layouts(
         _note_unused(unused, summary)
     values = {column: parts[column] for column in asked or usual}
     unit = units[0] if units and list(values) == usual else None
-    return [Layout(time, values, [*undated, counter][0], stream, unit, counts_hours=bool(undated))]
+    counter = undated[0] if undated else counter
+    return [Layout(time, values, counter, stream, unit, counts_hours=bool(undated))]
 
 
 def _side_by_side(

@@ -64,24 +64,26 @@ def questioned(
     batches: Iterator[Readings], headings: Sequence[str], summary: ReadSummary
 ) -> Iterator[Readings]:
     """Passes readings on, and then doubts that these name their streams if the result is odd."""
-    sizes: Counter[str] = Counter()  # rows, by the first stream in each
+    sizes: Counter[str] = Counter()  # readings, by stream
+    rows: Counter[str] = Counter()  # by the first stream in each
     names, times = [""], np.zeros(0, np.int64)
-    runs = between = within = 0  # and the longest pause between two runs, and within one
+    runs = between = within = 0  # runs of one name; the longest pause between and within them
     for batch in batches:
         yield batch
         firsts = np.flatnonzero(np.diff(batch.record, prepend=-1))
         names = [names[-1], *(batch.names[each] for each in batch.stream[firsts].tolist())]
         times = np.concatenate([times[-1:] if len(times) else batch.time[:1], batch.time[firsts]])
         starts, pauses = np.fromiter(map(ne, names, names[1:]), bool), abs(np.diff(times))
-        sizes.update(names[1:])
+        rows.update(names[1:])
+        sizes.update(dict(zip(batch.names, np.bincount(batch.stream).tolist(), strict=False)))
         runs += int(starts.sum())
         between, within = pauses[starts].max(initial=between), pauses[~starts].max(initial=within)
     named = listed(headings)
     advice = "give --stream-column NAME, or none if the rows are one series"
-    if sizes.total() > max(100, 2 * sum(n for n in sizes.values() if n >= _SHORT)):
+    if rows.total() > 100 and 2 * sum(n for n in sizes.values() if n < _SHORT) > sizes.total():
         summary.unread.append(f"naming streams by {named} leaves them too short to judge; {advice}")
-    elif runs == len(sizes) and 0 < between < 1.5 * within:
-        summary.unread.append(f"streams by {named} follow each other like parts of one; {advice}")
+    elif runs == len(rows) and 0 < between < 1.5 * within and min(rows.values()) > 4:
+        summary.unread.append(f"streams of {named} follow each other like parts of one; {advice}")
 
 
 def _counts_through_a_day(
@@ -159,14 +161,13 @@ def _takes_turns(column: Column, times: _Times, readings: list[Column]) -> bool:
     """Streams alternate, or without times stand before their values. A remark lasts."""
     if column.kind is not Kind.TEXT or _is_a_remark(column) or not column.is_reused:
         return False
-    if column.almost_a_number or roles.SEASON.fullmatch(column.key):
+    split = Split(column, [])
+    # Words in no order that go with no level, such as the direction of the wind, are no names.
+    is_idle = len(times) > 100 and not (split.goes_round() or split.share_explained(readings, 1.15))
+    if is_idle or column.almost_a_number or roles.SEASON.fullmatch(column.key):
         return False
     turns = sum(a != b for a, b in pairwise(column.cells))
     is_a_key = not times and len(readings) == 1 and column.index < readings[0].index
-    split = Split(column, [])
-    # Names in no order, which go with no level either, are such as the direction of the wind.
-    if len(times) > 100 and not (split.goes_round() or split.share_explained(readings, 1.15)):
-        return False
     return turns > 0.4 * len(column.cells) or (is_a_key and turns > 0)
 
 
@@ -196,7 +197,8 @@ def widen_sample(
         for index, texts in seen.items():
             others = [i for i, cell in enumerate(rows.column(index)) if cell not in texts]
             if len(others) > len(later.cells):
-                later = rows.only(others)
+                # With the row before, which shows how far a clock had got.
+                later = rows.only([others[0] - 1, *others] if others[0] else others)
         return not seen or len(later.cells) > 20
 
     batches = look_ahead(batches, shows_another)

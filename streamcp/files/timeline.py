@@ -165,7 +165,8 @@ class TimeReader:
         date, clock, offset = split_moment(cell)
         days = days_of(date)
         is_plain = len(set(days.values())) == 1 or MONTH_BETWEEN.fullmatch(date)
-        day = days.get(self._order or next(iter(days), "dmy")) if self._order or is_plain else None
+        order = self._order or (next(iter(days), None) if is_plain else None)
+        day = days.get(order) if order else None
         if day is None:
             return NO_TIME, False
         return day * _DAY + clock - (offset or 0), offset is None

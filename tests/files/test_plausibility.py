@@ -299,3 +299,25 @@ def test_series_of_different_names_are_not_joined_end_to_end():
 def test_a_legend_need_not_name_the_time():
     rows = [[iso(i), X[i], 1.5] for i in range(30)]
     assert list(read(json.dumps({"meta": {"legend": ["a", "b"]}, "data": rows}))) == ["a", "b"]
+
+
+def test_runs_of_a_minute_are_no_clock():
+    content = table("trial,time,x", lambda i, x, **_: f"{i // 60},{i % 60},{x}")
+    assert values(content)["0"] == X[:60]
+
+
+def test_a_message_with_a_long_series_is_no_short_stream():
+    samples = [{"time": iso(i), "value": X[i]} for i in range(30)]
+    content = lines(json.dumps({"device": f"d{n}", "samples": samples}) for n in range(120))
+    summary = summary_of(content)
+    assert len(summary.streams) == 120
+    assert not summary.unread
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "seconds"),
+    [("v,k,p,klo,x", "%Y,%m,%d,%H:%M:%S", 10), ("mes,dia,hora,minuto,x", "%m,%d,%H,%M", 300)],
+)
+def test_days_name_no_streams_in_a_long_file(header, spelling, seconds):
+    rows = (f"{moment(seconds * i / 60):{spelling}},{X[i % N]}" for i in range(25 * N))
+    assert values(lines([header, *rows])) == {"x": 25 * X}
