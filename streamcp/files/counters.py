@@ -30,29 +30,31 @@ def undated_time(columns: list[Column]) -> list[Column]:
     for clock in (c for c in reversed(unnamed) if c.kind is not Kind.TEXT and c.distinct > 5):
         top, step = np.max(clock.instants), np.median(clock.steps)
         if any(top <= whole <= 1.05 * top + abs(step) for whole in _ROUNDS):
-            parts = _coarser_parts(clock, unnamed)
-            agree = step * sum(np.nansum(np.sign(part.steps)) for part in parts) > 0
+            parts, wraps = _coarser_parts(clock, unnamed, gaps=2), clock.steps * step < 0
+            agree = step * sum(np.nansum(np.sign(part.steps[wraps])) for part in parts) > 0
             is_a_run = 24 < top <= 60 and len(parts) == 1 and roles.MAYBE_TIME.fullmatch(clock.key)
             if agree and not is_a_run and (clock.kind is Kind.CLOCK or counts(clock)):
                 return [clock, *parts]
     return []
 
 
-def _coarser_parts(finest: Column, columns: list[Column]) -> list[Column]:
-    """They lead the row, and move only when the finest starts again."""
+def _coarser_parts(finest: Column, columns: list[Column], gaps: int = 0) -> list[Column]:
+    """They lead the row, and move only when the finest starts again, or over a gap in the rows."""
     goes_on = finest.steps * np.nansum(np.sign(finest.steps)) >= 0
     lead = [c for c in columns if c.index < finest.index and c.kind is Kind.NUMBER]
-    return lead if all(c.is_whole and not any(c.steps[goes_on]) for c in lead) else []
+    is_coarser = all(c.is_whole and np.count_nonzero(c.steps[goes_on]) <= gaps for c in lead)
+    return lead if is_coarser else []
 
 
 @np.errstate(all="ignore")
 def _restates_the_date(column: Column, times: Floats) -> bool:
-    """A year, a quarter, a month or a week, which hardly moves in the first rows."""
+    """A part of it, such as the month, which may hardly move in the first rows."""
     days = times.astype("datetime64[s]").astype("datetime64[D]")
     year, month = divmod(days.astype("datetime64[M]").astype(int), 12)
     thursday = ((days.astype(int) + 3) // 7 * 7).astype("datetime64[D]")
     week = (thursday - thursday.astype("datetime64[Y]")).astype(int) // 7
-    parts = [year + 1970, *([month // 3 + 1, month + 1, week + 1] * (column.distinct > 1))]
+    day = (days - days.astype("datetime64[M]")).astype(int)
+    parts = [year + 1970, *([month // 3 + 1, month + 1, week + 1, day + 1] * (column.distinct > 1))]
     return any(np.array_equal(column.instants, part) for part in parts)
 
 
