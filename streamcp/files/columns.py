@@ -12,8 +12,9 @@ import numpy as np
 from streamcp.errors import UserError
 from streamcp.files import roles
 from streamcp.files.cells import Kind, kind_of_column, tidy
-from streamcp.files.dates import days_of, split_moment
+from streamcp.files.dates import ORDERS, days_of, split_moment
 from streamcp.files.numbers import spelling_of
+from streamcp.files.options import DateOrder
 from streamcp.files.summary import listed
 from streamcp.readings import SECOND, Floats
 from streamcp.text import quoted
@@ -48,9 +49,12 @@ class Column:
     @cached_property
     def instants(self) -> Floats:
         """A number for each cell, or NaN. Dates and times of day are in seconds."""
-        is_time = self.kind in (Kind.DATE, Kind.CLOCK) or self.is_compact_date
-        numbers = {cell: (_seconds if is_time else _number)(cell) for cell in set(self.cells)}
-        return np.array([numbers[cell] for cell in self.cells], np.float64)
+        if self.kind not in (Kind.DATE, Kind.CLOCK) and not self.is_compact_date:
+            numbers = {cell: _number(cell) for cell in set(self.cells)}
+            return np.array([numbers[cell] for cell in self.cells], np.float64)
+        # One order of day and month for all: that which reads the most, and leaps the least.
+        each = (np.array([_seconds(c, order) for c in self.cells], np.float64) for order in ORDERS)
+        return min(each, key=lambda times: (np.isnan(times).sum(), np.nansum(abs(np.diff(times)))))
 
     @cached_property
     def steps(self) -> Floats:
@@ -119,9 +123,9 @@ def _number(cell: str) -> float:
     return spelling.value(".") if spelling else np.nan
 
 
-def _seconds(cell: str) -> float:
+def _seconds(cell: str, order: DateOrder) -> float:
     date, clock, offset = split_moment(cell)
-    day = next(iter(days_of(date).values()), np.nan) if date or not cell.strip() else 0
+    day = days_of(date).get(order, np.nan) if date or not cell.strip() else 0
     return 86_400 * day + (clock - (offset or 0)) / SECOND
 
 

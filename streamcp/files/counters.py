@@ -49,13 +49,15 @@ def _coarser_parts(finest: Column, columns: list[Column], gaps: int = 0) -> list
 @np.errstate(all="ignore")
 def _restates_the_date(column: Column, times: Floats) -> bool:
     """A part of it, such as the month, which may hardly move in the first rows."""
-    days = times.astype("datetime64[s]").astype("datetime64[D]")
+    is_known = ~np.isnan(times + column.instants)
+    days = times[is_known].astype("datetime64[s]").astype("datetime64[D]")
     year, month = divmod(days.astype("datetime64[M]").astype(int), 12)
     thursday = ((days.astype(int) + 3) // 7 * 7).astype("datetime64[D]")
     week = (thursday - thursday.astype("datetime64[Y]")).astype(int) // 7
     day = (days - days.astype("datetime64[M]")).astype(int)
-    parts = [year + 1970, *([month // 3 + 1, month + 1, week + 1, day + 1] * (column.distinct > 1))]
-    return any(np.array_equal(column.instants, part) for part in parts)
+    moving = [part + 1 for part in (month // 3, month, week, day) if any(np.diff(part))]
+    numbers = column.instants[is_known]
+    return any(is_known) and any(np.array_equal(numbers, part) for part in (year + 1970, *moving))
 
 
 @np.errstate(all="ignore")

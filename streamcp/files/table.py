@@ -44,6 +44,7 @@ def read_table(
     sample = _typical(table.first, names)
     if not (is_live or options.stream_column):
         sample, batches = widen_sample(names, sample, batches)
+        sample = _typical(sample, names)  # what was added may be a row of totals
     layouts = find_layouts(names, sample, options, summary)
     used = (c for e in layouts for c in (*e.time.columns, *e.values, *e.stream, e.counter, e.unit))
     table.keep_only({column.index for column in used if column})

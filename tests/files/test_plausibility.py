@@ -321,3 +321,10 @@ def test_a_message_with_a_long_series_is_no_short_stream():
 def test_days_name_no_streams_in_a_long_file(header, spelling, seconds):
     rows = (f"{moment(seconds * i / 60):{spelling}},{X[i % N]}" for i in range(25 * N))
     assert values(lines([header, *rows])) == {"x": 25 * X}
+
+
+@pytest.mark.parametrize("below", ["", "Total,810000,3400,1600,9000.5\n"])
+def test_counters_are_known_beside_dates_with_the_month_first(below):
+    days = [moment(1440 * i) for i in range(N)]
+    content = table("at,j,m,w,x", "{t:%m/%d/%Y},{t.year},{t.month},{t:%w},{x}", days)
+    assert values(content + below) == {"x": X}
