@@ -58,6 +58,7 @@ class Decoder(ABC):
     topic = ""  # where the messages come from, if that is known
     sorts_by_time: ClassVar[bool] = True  # within a message, which may list the newest first
     has_slots: ClassVar[bool] = False  # whether it takes the quick way, by `templates`
+    has_name_slots = False  # whether `Role.NAME` or the key names every stream
     listing: ClassVar[Listing | None] = None
 
     def __init__(self, options: FormatOptions, limits: MessageLimits) -> None:

@@ -15,6 +15,7 @@ from streamcp.formats.message import (
     parse_value,
     sorted_labels,
 )
+from streamcp.formats.options import FormatOptions, MessageLimits
 from streamcp.formats.templates.json_slots import EACH, Path
 from streamcp.formats.templates.slots import Listing, Role
 
@@ -24,6 +25,7 @@ _ROLES: dict[Path, Role] = {
     ("timestamp",): Role.TIME,
     ("timestamps", EACH): Role.TIME,
 }
+_NAMING: dict[Path, Role] = {("stream",): Role.NAME, ("labels",): Role.LABELS}
 
 
 class Entry(Struct, gc=False):
@@ -41,8 +43,13 @@ class NativeDecoder(JsonDocumentDecoder):
     has_slots = True
     listing = Listing(b"[", b",", b"]")
 
+    def __init__(self, options: FormatOptions, limits: MessageLimits) -> None:
+        super().__init__(options, limits)
+        self.has_name_slots = not self.where
+
     def role_of(self, path: Path) -> Role | None:
-        return entry_role(path[1:] if path[0].isdecimal() and path[1:] else path)
+        path = path[1:] if path[0].isdecimal() and path[1:] else path
+        return _NAMING[path] if self.has_name_slots and path in _NAMING else entry_role(path)
 
     def parse_document(self, document: Entry | list[Entry], message: Message) -> Iterator[Reading]:
         last = None

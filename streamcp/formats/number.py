@@ -8,7 +8,7 @@ from streamcp.formats.templates.slots import DECIMAL, Role, Slot, spelling
 
 
 class NumberDecoder(Decoder):
-    has_slots = True
+    has_slots = has_name_slots = True
 
     def slots(self, payload: bytes) -> Iterator[Slot]:
         found = spelling(DECIMAL).search(payload)

@@ -46,6 +46,25 @@ ODD_WORDS = [
     '\\"',
     "a\tb",
 ]
+ODD_NAMES = [
+    "",
+    "key",
+    "é",
+    "\\u00e9",
+    "\\ud800",
+    "a\\",
+    '\\"',
+    "\\x",
+    "a\tb",
+    "\x7f",
+    "\\u0061",
+    "a",
+]
+ODD_LABELS = [
+    *("", " ", ",", '"a":1', '"a":"1"', '"a":""', '"a":1.0,"b":true', '"b":true,"a":1.0', '"a"'),
+    *('"a":null', '"a":[1]', '"a":{}', '"a":NaN', '"a":1e400', f'"a":{2**70}', '"a":"\\"}"'),
+    *('"a":1,"a":2', '"a":[[[[1]]]],"a":2', '"é":"\\u00e9"'),
+]
 
 
 class Writer:
@@ -62,6 +81,12 @@ class Writer:
 
     def name(self):
         return self.rng.choice(["a", "ab", "b7", "b70", "é"])
+
+    def id(self):
+        return self._or(f"pump-{self.rng.getrandbits(30)}", ODD_NAMES)
+
+    def labels(self):
+        return self._or(self('"unit":"{beats}/min", "id":"<id>"'), ODD_LABELS)
 
     def whole(self):
         return self._or(self.rng.randrange(10 ** self.rng.randrange(1, 22)), ODD_NUMBERS)
@@ -126,6 +151,19 @@ CASES = {
             '{"stream":"<name>",<series>}',
             '\0\0\0\0\7{"timestamp":"<epoch>","values":[<value>,<value>]}',
             *listed("[ ", ", ", "\n]\n", ENTRY, '{"value":<value>}'),
+        ],
+    ),
+    "native, new streams": (
+        "native",
+        {},
+        [
+            '{"stream":"<id>","value":<value>}',
+            '{"labels":{<labels>},"value":<value>}',
+            '{"stream":"<id>","labels":{<labels>},<series>}',
+            '{"value":<value>,"stream":<whole>}',
+            *listed(
+                "[", ",", "]", '{"stream":"<id>","value":1}', '{"value":2,"labels":{<labels>}}'
+            ),
         ],
     ),
     "native, where": (
@@ -230,6 +268,7 @@ def test_any_message_gives_what_the_parser_gives(case, seed):
     name, options, texts = CASES[case]
     decoder, write = Format(name, **options).decoder, Writer(seed, odd=0.06)
     rng, keys = write.rng, [b"key", b"key", b"k", b"keys", b"key", None, b"\x80"]
+    keys += [b"key", b"\\u00e9", "é".encode(), b"a\xff", b"a"]
     for damage in (0, 0.5):
         messages = [write(rng.choice(texts)).encode() for _ in range(600)]
         messages = [spoilt(one, rng) if rng.random() < damage else one for one in messages]
@@ -312,8 +351,30 @@ def test_a_deep_or_wide_message_is_not_dwelt_on():
     assert parsed_among(decoder, messages) == len(messages)
 
 
+@pytest.mark.parametrize(("name", "text"), [("native", '{"value":1.5}'), ("number", "1.5")])
+def test_a_new_key_needs_no_parser(name, text):
+    decoder = Format(name).decoder
+    parsed_among(decoder, [text])
+    decoder._templates._credit = -1e9
+    assert parsed_among(decoder, [text] * 50, [b"pump-%d" % (n % 40) for n in range(50)]) == 0
+
+
+def test_a_name_that_no_reading_has_must_still_be_valid():
+    texts = ['{"stream":"%s","stream":"b","value":1}', '{"stream":"%s","values":[]}']
+    texts += ['{"labels":{"a":"%s"},"labels":null,"value":1}', '{"0":{"stream":"%s"},"value":1}']
+    messages = [text % name for name in ("a", "\\x") for text in texts]
+    assert parsed_among(Format("native").decoder, messages) == len(messages)
+
+
+def test_long_names_count_towards_the_limit():
+    message = json.dumps([{"value": 1}, {"value": 1, "stream": "a"}] * 20)
+    decoder = Format("native", {"max_message_bytes": 1000}).decoder
+    assert [parsed_among(decoder, [message], [b"k" * n]) for n in (9, 4000, 5000)] == [0, 1, 1]
+
+
 def fleet(names):
-    return [json.dumps({"stream": f"pump-{name}", "value": 1.5}) for name in names]
+    """Line protocol has a template for each stream."""
+    return [f"pump,id={name} temp=1.5" for name in names]
 
 
 @pytest.fixture
@@ -324,17 +385,17 @@ def _little_credit(monkeypatch):
 
 @pytest.mark.usefixtures("_little_credit")
 def test_a_large_fleet_is_learnt_in_a_few_rounds():
-    decoder = Format("native").decoder
+    decoder = Format("influx").decoder
     parsed = [parsed_among(decoder, fleet(range(2000))) for _ in range(6)]
     assert (parsed[0] > 1900, parsed[-1]) == (True, 0)
 
 
 @pytest.mark.usefixtures("_little_credit")
 def test_what_never_repeats_is_seldom_learnt_and_what_has_gone_is_forgotten():
-    decoder = Format("native").decoder
+    decoder = Format("influx").decoder
     parsed = sum(parsed_among(decoder, fleet(range(n, n + 500))) for n in range(0, 5000, 500))
     assert parsed > 4850
-    decoder = Format("native").decoder
+    decoder = Format("influx").decoder
     for first in range(0, 3000, 20):
         for count in (1, 30):
             decoder.decode(as_fetched(records_of(fleet(range(first, first + 20)) * count)))

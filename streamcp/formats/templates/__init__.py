@@ -10,6 +10,7 @@ compiled code then reads every message that fits it. Whatever fits none goes to 
 | `learning` | a message to its template |
 | `trie` | all templates, as arrays |
 | `matching`, `scalars` | the compiled code |
+| `naming` | streams that are named in slots |
 | `store` | templates with their streams; what was matched, to readings |
 | `cache` | when to learn and when to forget. Start here. |
 """

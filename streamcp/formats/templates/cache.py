@@ -10,6 +10,7 @@ from streamcp.formats import decoder_for
 from streamcp.formats.options import FormatOptions
 from streamcp.formats.slices import Slices, in_one_buffer
 from streamcp.formats.templates.learning import template_of
+from streamcp.formats.templates.naming import distinct
 from streamcp.formats.templates.store import OVERHEAD, Store
 from streamcp.readings import Ints, Readings, Records
 
@@ -51,7 +52,7 @@ class Templates:
             if self._store.is_changed:
                 found, fits = self._store.match(keys, values, wanted)
                 self._store.settle()
-        readings = self._store.readings(found, fits, record_times)
+        readings = self._store.readings(found, fits, keys, record_times)
         return readings, np.flatnonzero(is_message & ~fits).tolist()
 
     def _review(self) -> None:
@@ -103,3 +104,4 @@ def warm_up() -> None:
     It must come first, as the compiler may keep hold of its arguments, which then cannot grow.
     """
     Store(decoder_for(FormatOptions())).match(*in_one_buffer([None], [None]), np.zeros(1, bool))
+    distinct(b"", np.zeros((0, 2), np.int64))

@@ -24,6 +24,8 @@ _RECORD_TIME = 7_919_003_571
 _FIRST_VALUE = 8_191_037  # whole and small, so that every kind of slot holds it
 _FIRST_EPOCH, _EPOCH_STEP = 1_500_000_000, 1000  # the step tells them apart even as nanoseconds
 _FIRST_DATE, _DATE_STEP = 1_000_000_000 * SECOND, 1001  # which no zone can bridge
+_TELLTALE = "6700417065537"  # a name, with quotes or without
+_NAMING = {Role.NAME: _TELLTALE.encode(), Role.LABELS: f'"{_TELLTALE}":1'.encode()}
 
 
 class Source(NamedTuple):
@@ -35,6 +37,8 @@ class Source(NamedTuple):
     microseconds: int
     seconds_ahead: int  # of UTC, by the zone that follows the slot
     is_paired: bool  # the times are a series, which must be as long as that of the values
+    name_slot: int = 0  # where the decoder `has_name_slots`, and `stream` is only a stand-in
+    labels_slot: int = 0
 
 
 class Template(NamedTuple):
@@ -73,7 +77,7 @@ def _template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Templ
     shown: list[bytes] = []
     at = 0
     for number, slot in enumerate(found, FIRST_SLOT):
-        telltale = payload[slot.start : slot.end]
+        telltale = _NAMING.get(slot.role) or payload[slot.start : slot.end]
         if slot.role is Role.TIME:
             telltale, time = _telltale_time(slot, number, decoder)
             is_paired = bool(slot.kind & slots.SERIES)
@@ -95,9 +99,29 @@ def _template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Templ
         for at, kind in enumerate(kinds):
             shown[2 * at + 1] += b"," + shown[2 * at + 1] if kind & slots.SERIES else b""
         decoder.within_limits(probe._replace(value=b"".join([*shown, texts[-1]])))
-    unused = set(times.values()) - {source[2:] for source in sources}
+    unused = set(times.values()) - {source[2:6] for source in sources}
+    if decoder.has_name_slots:
+        if not (places := _naming_slots(found, probe, sources)):
+            return None
+        sources = [Source(StreamId(""), *source[1:6], *places) for source in sources]
     sources += [Source(None, 0, slot, 0, 0, False) for slot, scale, *_ in unused if scale == 0]
-    return Template(texts, kinds, (key or b"") if probe.is_key_used else None, sources)
+    is_keyed = probe.is_key_used and not decoder.has_name_slots
+    return Template(texts, kinds, (key or b"") if is_keyed else None, sources)
+
+
+def _naming_slots(
+    found: list[Slot], probe: Message, sources: list[Source]
+) -> tuple[int, int] | None:
+    """Of the name and the labels. A reading must use each, or else nothing would check it."""
+    names, labels = (
+        [number for number, slot in enumerate(found, FIRST_SLOT) if slot.role is role]
+        for role in _NAMING
+    )
+    name = _TELLTALE if names else probe.stream_from_key()
+    stream = StreamId(name, ((_TELLTALE, "1"),) if labels else ())
+    if names[1:] or labels[1:] or {source.stream for source in sources} != {stream}:
+        return None
+    return sum(names), sum(labels)
 
 
 def _telltale_time(slot: Slot, number: int, decoder: "Decoder") -> tuple[bytes, int]:

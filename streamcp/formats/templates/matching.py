@@ -15,9 +15,9 @@ from streamcp.readings import Floats, Ints
 # Of a template: its first source and how many it has; its size, and whether it has been of use.
 FIRST, COUNT, WEIGHT, IS_USED = range(4)
 # Of a source: see `learning.Source`.
-STREAM, VALUE, TIME, MICROSECONDS, SECONDS_AHEAD, IS_PAIRED = range(6)
+STREAM, VALUE, TIME, MICROSECONDS, SECONDS_AHEAD, IS_PAIRED, NAME, LABELS = range(8)
 # Of a reading, which also has places in `numbers` for its VALUE and TIME.
-SOURCE, RECORD = 0, 3
+SOURCE, RECORD, NAME_AT, LABELS_AT = 0, 3, 4, 5
 # How much of each output is filled, and the slots of the template that is being read.
 NUMBERS, SPELT, READINGS, SLOTS = range(4)
 
@@ -39,12 +39,13 @@ class Found(NamedTuple):
     filled: Ints
     readings: Ints
     numbers: Floats  # what the slots held, after `CONSTANTS`
+    spans: Ints  # where each of them starts and ends
     spelt: Bytes  # the texts of those that are `UNROUNDED`, each with a comma
     slot_starts: Words  # places in `numbers`
 
 
 @kernel
-def _has(data: Bytes, at: int, end: int, text: Bytes, start: int, size: int) -> bool:
+def has(data: Bytes, at: int, end: int, text: Bytes, start: int, size: int) -> bool:
     if at + size > end:
         return False
     difference = np.uint8(0)
@@ -71,6 +72,8 @@ def _slot(data: Bytes, at: int, end: int, kind: int, found: Found) -> int:
             value, at = scalars.number(data, at, end, kind)
         elif kind == slots.CLOCK:
             value, at = scalars.clock(data, at, end)
+        elif kind >= slots.STRING:
+            at = scalars.enclosed(data, at, end, kind)
         elif kind >= slots.DOUBLE:
             value, at = scalars.binary(data, at, end, kind)
         else:
@@ -82,6 +85,7 @@ def _slot(data: Bytes, at: int, end: int, kind: int, found: Found) -> int:
                 spelt[filled[SPELT]] = data[place] if place < at else _COMMA
                 filled[SPELT] += 1
         numbers[filled[NUMBERS]] = value
+        found.spans[filled[NUMBERS], 0], found.spans[filled[NUMBERS], 1] = start, at
         filled[NUMBERS] += 1
         if (kind & slots.SERIES == 0) | (byte(data, at, end) != _COMMA):
             return at
@@ -94,7 +98,7 @@ def _walk(data: Bytes, at: int, end: int, node: int, known: Known, found: Found)
     nodes, filled = known.nodes, found.filled
     while True:
         own = FIELDS * node
-        if not _has(data, at, end, known.text, nodes[own + trie.START], nodes[own + trie.SIZE]):
+        if not has(data, at, end, known.text, nodes[own + trie.START], nodes[own + trie.SIZE]):
             return trie.NOTHING, at
         at += nodes[own + trie.SIZE]
         after = np.int64(nodes[own + trie.SLOT])
@@ -130,6 +134,8 @@ def _emit(template: int, record: int, known: Known, found: Found) -> bool:
         for step in range(count):
             readings[SOURCE, filled], readings[RECORD, filled] = number, record
             readings[VALUE, filled], readings[TIME, filled] = value + step, time + step * is_paired
+            readings[NAME_AT, filled] = starts[source[NAME]]
+            readings[LABELS_AT, filled] = starts[source[LABELS]]
             filled += 1
     found.filled[READINGS] = filled
     own[IS_USED] = 1
@@ -142,7 +148,7 @@ def _message(data: Bytes, places: Ints, record: int, known: Known, found: Found)
     key_end, end = key + max(places[1, record], 0), at + places[3, record]
     listing, opening = known.listing, known.opening_size
     closing = len(listing) - opening - 1
-    is_list = closing >= 0 and _has(data, at, end, listing, 0, opening)
+    is_list = closing >= 0 and has(data, at, end, listing, 0, opening)
     root = trie.ITEMS if is_list else trie.MESSAGES
     at += opening * is_list
     while True:
@@ -158,7 +164,7 @@ def _message(data: Bytes, places: Ints, record: int, known: Known, found: Found)
         if not is_list:
             return bool(at == end)
         rest = _blanks(data, at, end)
-        is_closed = _has(data, rest, end, listing, opening + 1, closing)
+        is_closed = has(data, rest, end, listing, opening + 1, closing)
         if is_closed and _blanks(data, rest + closing, end) == end:
             return True
         if byte(data, at, end) != listing[opening]:
@@ -167,14 +173,12 @@ def _message(data: Bytes, places: Ints, record: int, known: Known, found: Found)
 
 
 @entry_point
-def match(
-    data: Bytes, places: Ints, most: int, known: Known, found: Found, fits: NDArray[np.bool_]
-) -> None:
-    """`places` has the start and size of each key and value. `most` readings fit a message."""
+def match(data: Bytes, places: Ints, known: Known, found: Found, fits: NDArray[np.bool_]) -> None:
+    """`places` has the start and size of each key and value."""
     known, found = Known(*known), Found(*found)  # when interpreted, they come as plain tuples
     for record in range(len(fits)):
         before = found.filled[READINGS]
         if fits[record]:
             fits[record] = _message(data, places, record, known, found)
-        if not fits[record] or found.filled[READINGS] - before > most:
-            fits[record], found.filled[READINGS] = False, before
+        if not fits[record]:
+            found.filled[READINGS] = before

@@ -17,6 +17,7 @@ from streamcp.formats.templates.slots import (
     MINUS,
     NULL,
     SIZED_TEXT,
+    STRING,
     TEXT,
     WORDS,
     spelling,
@@ -27,6 +28,7 @@ Bytes = NDArray[np.uint8]
 UNROUNDED = np.inf  # stands for a decimal that only a full parser rounds rightly
 
 _QUOTE, _SPACE, _COLON, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E, _N, _T = b'" :+-.09enT'
+_BACKSLASH, _BRACE = b"\\}"
 _LOWER_CASE = 0x20
 _NULL = int.from_bytes(b"null", "little")
 _IN_NUMBERS = np.isin(np.arange(256), list(IN_NUMBERS))
@@ -132,6 +134,16 @@ def text(data: Bytes, at: int, end: int, kind: int) -> int:
         is_wrong &= _IN_NUMBERS[byte(data, at, end)]
         at += 1
     return _unless(is_wrong | (byte(data, at, end) != _QUOTE), at, end)
+
+
+@kernel
+def enclosed(data: Bytes, at: int, end: int, kind: int) -> int:
+    """Only where it ends: `naming` finds out whether it is valid."""
+    closing, is_quoted = _QUOTE if kind == STRING else _BRACE, False
+    while (at < end) & (is_quoted | (byte(data, at, end) != closing)):
+        is_quoted ^= byte(data, at, end) == _QUOTE
+        at += 1 + (byte(data, at, end) == _BACKSLASH)
+    return at
 
 
 @kernel

@@ -15,6 +15,7 @@ CLOCK = 1  # a time in RFC 3339, up to its zone
 TEXT = 2  # printable ASCII up to a quote, with no backslash
 WORDS = 3  # the same, and surely no number
 DOUBLE, FLOAT, ZIGZAG, SIZED_TEXT = 4, 5, 6, 7  # as Avro writes them
+STRING, OBJECT = 8, 9  # all that is within JSON's quotes, or within braces that hold no others
 
 IN_NUMBERS = b" +-._0123456789aefilntuyAEFILNTUY"  # also in NaN, Infinity and null
 
@@ -22,6 +23,8 @@ _SPELLINGS = {
     CLOCK: rb"(?:19[7-9]|2[01]\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?",
     TEXT: rb"[ !#-\[\]-~]*+",
     WORDS: rb"(?![%b]*+\Z)[ !#-\[\]-~]*+" % re.escape(IN_NUMBERS),
+    STRING: rb'(?:[^"\\]++|\\.)*+',
+    OBJECT: rb'(?:[^"{}]++|"(?:[^"\\]++|\\.)*+")*+',
 }
 
 
@@ -31,6 +34,8 @@ class Role(Enum):
     VALUE = auto()  # passed on as it is, or not at all
     TIME = auto()  # the same
     UNREAD = auto()
+    NAME = auto()  # a stream's whole name, or if it is empty the record's key is
+    LABELS = auto()  # all of them, as a JSON object
 
 
 class Slot(NamedTuple):

@@ -20,6 +20,7 @@ from streamcp.formats.templates.learning import (
     Template,
 )
 from streamcp.formats.templates.matching import Found, Known
+from streamcp.formats.templates.naming import Naming
 from streamcp.formats.templates.scalars import UNROUNDED
 from streamcp.formats.templates.slots import Listing
 from streamcp.readings import NO_TIME, SECOND, Ints, Readings
@@ -48,6 +49,7 @@ class Store:
         self._numbers: dict[StreamId | None, int] = {None: _NO_STREAM}
         self._streams = np.empty((2, 16), object)  # names and labels, by number
         self._heaviest_stream = 1
+        self._naming = Naming()
 
     def add(self, template: Template) -> None:
         texts, kinds, key, sources = template
@@ -100,30 +102,30 @@ class Store:
         room = size // 2 + len(CONSTANTS)
         found = Found(
             filled=np.array([len(CONSTANTS), 0, 0, 0]),
-            readings=np.empty((4, room), np.int64),
+            readings=np.empty((6, room), np.int64),
             numbers=np.empty(room),
+            spans=np.empty((room, 2), np.int64),
             spelt=np.empty(size + room, np.uint8),
             slot_starts=np.arange(FIRST_SLOT + MOST_SLOTS + 1, dtype=np.int32),
         )
         listing = np.frombuffer(bytearray().join(self._listing), np.uint8)
         opening = len(self._listing.opening)
         known = Known(*self._trie.arrays(), self._table(), self._source_table(), listing, opening)
-        most = self._decoder.most_readings_of(self._heaviest_stream)
         data, fits = np.frombuffer(values.data, np.uint8), wanted.copy()
-        matching.match(data, places, most, known, found, fits)
+        matching.match(data, places, known, found, fits)
         return found, fits
 
-    def readings(self, found: Found, fits: Mask, record_times: Ints) -> Readings:
-        """Takes back, from `fits` too, the messages whose times are wrong or need sorting."""
+    def readings(self, found: Found, fits: Mask, keys: Slices, record_times: Ints) -> Readings:
+        """Takes back, from `fits` too, the messages that are wrong, too large or need sorting."""
         numbers, filled = found.numbers, found.filled.tolist()
         numbers[: len(CONSTANTS)] = CONSTANTS
         if size := filled[matching.SPELT]:
             parsed = _parse_numbers(b"[%b]" % found.spelt[: size - 1].tobytes())
             places = np.flatnonzero(numbers[: filled[matching.NUMBERS]] == UNROUNDED)
             numbers[places] = np.frombuffer(struct.pack(f"{len(parsed)}d", *parsed))
-        source, value, counts, record = found.readings[:, : filled[matching.READINGS]]
+        source, value, counts, record, *naming = found.readings[:, : filled[matching.READINGS]]
         value, counts, record = numbers[value], numbers[counts], record.copy()
-        stream, _, _, scale, ahead, _ = self._source_table().take(source, axis=0).T
+        stream, _, _, scale, ahead, *_ = self._source_table().take(source, axis=0).T
         time = self._decoder.times_of(counts)
         is_wrong = time == NO_TIME
         if scale.any():
@@ -133,13 +135,24 @@ class Store:
             time = np.where(scale == BY_RECORD, record_times[record], np.where(scale, scaled, time))
         if self._decoder.sorts_by_time:
             is_wrong |= self._goes_back(stream, time, record)
-        if is_wrong.any() or _NO_STREAM in stream:
+        fits[record[is_wrong]] = False
+        if _NO_STREAM in stream:
+            columns, kept = (stream, time, value, record, *naming), stream != _NO_STREAM
+            stream, time, value, record, *naming = (column[kept] for column in columns)
+        if self._decoder.has_name_slots:
+            found.spans[0] = 0  # for what has no slot
+            name, own = (found.spans.take(places, axis=0) for places in naming)
+            names, labels, stream, is_wrong, heaviest = self._naming.streams(
+                keys, record, name, own
+            )
             fits[record[is_wrong]] = False
-            kept = fits[record] & (stream != _NO_STREAM)
-            stream, time, value, record = stream[kept], time[kept], value[kept], record[kept]
-        present, stream = _renumbered(stream, len(self._numbers))
-        names, labels = self._streams.take(present, axis=1).tolist()
-        return Readings(names, labels, stream, time, value, record)
+        else:
+            present, stream = _renumbered(stream, len(self._numbers))
+            names, labels = self._streams.take(present, axis=1).tolist()
+            heaviest = self._heaviest_stream
+        fits &= np.bincount(record, minlength=len(fits)) <= self._decoder.most_readings_of(heaviest)
+        readings, kept = Readings(names, labels, stream, time, value, record), fits[record]
+        return readings if kept.all() else readings.take(kept)
 
     def _goes_back(self, stream: Ints, time: Ints, record: Ints) -> Mask:
         goes_back = np.zeros(len(time), bool)
