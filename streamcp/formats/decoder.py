@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from streamcp.formats import decoder_for
 from streamcp.formats.documents import convert, items_of, read_json
 from streamcp.formats.message import (
     BadMessageError,
@@ -70,6 +71,14 @@ class Decoder(ABC):
     @abstractmethod
     def parse(self, message: Message) -> Iterator[Reading]:
         """Yield a message's readings. Raising `BadMessageError` takes them all back."""
+
+    def under(self, options: FormatOptions, limits: MessageLimits) -> "Decoder":
+        """This one, with the templates and schemas that it knows, unless the settings differ."""
+        pairs = (FormatOptions, self.options, options), (MessageLimits, self.limits, limits)
+        is_same = all(
+            getattr(a, k) == getattr(b, k) for kind, a, b in pairs for k in kind.model_fields
+        )
+        return self if is_same else decoder_for(options, limits, self.topic)
 
     def decode(self, records: Records) -> Decoded:
         """Each message gives its readings or one reject; a tombstone gives neither.

@@ -84,7 +84,8 @@ class Repartitioner:
         self._looked_up_at = self._committed_at = -math.inf
         self._committed: list[int] = []
         self._block_bytes = min(outputs.batch_bytes, cluster.max_message_bytes(self._target) // 2)
-        self.configure(config.policy)
+        self._policy = config.policy
+        self._decoder = decoder_for(inputs.source_of(name), config.limits, name)
         self._reader = Reader(config.kafka, fetch_max_wait_ms=100, fetch_min_bytes=256 * 2**10)
 
     @property
@@ -103,7 +104,7 @@ class Repartitioner:
 
     def configure(self, policy: Policy) -> None:
         self._policy = policy
-        self._decoder = decoder_for(self._inputs.source_of(self.name), policy.limits, self.name)
+        self._decoder = self._decoder.under(self._decoder.options, policy.limits)
 
     def close(self) -> None:
         self._reader.close()

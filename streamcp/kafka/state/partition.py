@@ -190,7 +190,7 @@ class Partition:
         if _recorded(options) != _recorded(self.options):
             self.pipeline.must_snapshot = True
         self._add(self.pipeline.reconfigure(policy))
-        self.options, self._decoder = options, decoder_for(options, policy.limits, self.input_topic)
+        self.options, self._decoder = options, self._decoder.under(options, policy.limits)
 
     def jump_to(self, offset: int) -> None:
         """Go on from another place, keeping the streams. No replay could follow this."""

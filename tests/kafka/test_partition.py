@@ -1,0 +1,29 @@
+"""A partition, with no broker."""
+
+import pytest
+from kafka import TopicPartition
+
+from streamcp.config.inputs import Input
+from streamcp.formats.options import FormatOptions
+from streamcp.kafka.state.partition import Partition
+from streamcp.pipeline import Pipeline
+from tests.pipeline.traffic import policy
+
+
+@pytest.mark.parametrize(
+    ("then", "options", "is_kept"),
+    [
+        (policy({"match": "a", "ignore": True}, max_streams=5), {}, True),
+        (policy(max_nesting=5), {}, False),
+        (policy(), {"time_unit": "ms"}, False),
+    ],
+)
+def test_the_decoder_is_kept_unless_its_own_settings_change(then, options, is_kept):
+    key, restored = TopicPartition("t", 0), FormatOptions()
+    partition = Partition(key, "t", "id", Pipeline(policy()), restored, None, range(0))
+    before = partition._decoder
+    partition.configure(then, Input(topic="t", **options))
+    after = partition._decoder
+    assert (after is before, after.topic) == (is_kept, "t")
+    assert after.limits.max_nesting == then.limits.max_nesting
+    assert after.options.time_unit == partition.options.time_unit
