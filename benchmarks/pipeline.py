@@ -84,9 +84,9 @@ def churn(seconds):
                 pass
         sizes.append(resident() / 2**20)
     print(f"{100 * seconds:,} streams come and go, {len(pipeline):,} at a time")
-    print(
-        f"  {sizes[seconds // 4]:.1f} MiB after a quarter of them, {sizes[-1]:.1f} MiB at the end"
-    )
+    # The allocator sometimes keeps a snapshot's freed copies until the next, so one size misleads.
+    for title, part in zip(("second", "last"), np.array_split(sizes, 4)[1::2], strict=True):
+        print(f"  {part.min():.1f} to {part.max():.1f} MiB in the {title} quarter")
 
 
 def main():
