@@ -47,6 +47,7 @@ class StreamRecord(msgspec.Struct, array_like=True):
     totals: tuple[float, float] | None = None  # of a cumulative metric: see formats.totals
     open_problems: dict[str, dict[str, str]] = {}  # as `open_alerts`
     writers: Writers | None = None
+    silence_event: str | None = None  # the id of the one that opened its open silence problem
 
 
 class PartitionRecord(msgspec.Struct):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from streamcp.config.policy import Decision
 from streamcp.detection.output.views import View
 from streamcp.detection.settings import Settings
+from streamcp.detection.state.health import CITED
 from streamcp.detection.table import Message, StreamTable
 from streamcp.events import Event, Severity, Status
 from streamcp.formats.totals import Totals
@@ -47,6 +48,7 @@ class Streams:
         self.own_labels: list[Labels] = []
         self.silences = Silences()
         self.alerts, self.problems = OpenLabels(), OpenLabels()
+        self._silence_events: dict[str, str] = {}  # by stream: a table knows only its own events
         self._slots = np.zeros(16, _SLOT)
         self._free: list[int] = []
         self._tables: dict[int, StreamTable] = {}
@@ -76,6 +78,8 @@ class Streams:
             self.alerts.by_stream[name] = record.open_alerts
         if record.open_problems:
             self.problems.by_stream[name] = record.open_problems
+        if record.silence_event:
+            self._silence_events[name] = record.silence_event
         if record.totals:
             self.totals.last[name] = record.totals
         if record.writers:
@@ -95,7 +99,7 @@ class Streams:
             for kind in get_args(Watched)
             if is_other or (table.settings.watches(kind) and not decision.settings.watches(kind))
         ]
-        events = list(map(self._labelled_as_raised, table.abandon(row, dropped)))
+        events = list(map(self._as_raised, table.abandon(row, dropped)))
         if (is_watched := watches_silence(decision.settings)) != watches_silence(table.settings):
             events += self._settle_silence(name)
             self.silences.start(self.slot_of[name], is_watched)
@@ -109,12 +113,12 @@ class Streams:
         table, row = self._place(name)
         self._slots["changed"][self.slot_of[name]] = True
         self._uncounted.add(table)
-        return self._settle_silence(name) + list(map(self._labelled_as_raised, table.flush(row)))
+        return self._settle_silence(name) + list(map(self._as_raised, table.flush(row)))
 
     def accept(self, name: str, kind: Watched) -> list[Message]:
         table, row = self._place(name)
         self._slots["changed"][self.slot_of[name]] = True
-        return list(map(self._labelled_as_raised, table.accept(row, [kind])))
+        return list(map(self._as_raised, table.accept(row, [kind])))
 
     def count_problems(self) -> Counter[tuple[Watched, Severity]]:
         slots = self.find(list(self.problems.by_stream))
@@ -127,7 +131,7 @@ class Streams:
         """Forget a stream, and settle its open changes and problems, so none is left hanging."""
         events = self.flush(name)
         table, row = self._place(name)
-        events += map(self._labelled_as_raised, table.abandon(row, get_args(Watched)))
+        events += map(self._as_raised, table.abandon(row, get_args(Watched)))
         table.release(row)
         self.totals.forget(name)
         slot = self.slot_of.pop(name)
@@ -150,7 +154,7 @@ class Streams:
         raised: list[tuple[int, Message]] = []
         for table, part in self._by_table(slots):
             for position, event in table.advance(rows[part], times[part], values[part]):
-                raised.append((int(part[position]), self._labelled_as_raised(event)))
+                raised.append((int(part[position]), self._as_raised(event)))
             self._uncounted.add(table)
         return sorted(raised, key=lambda entry: entry[0])
 
@@ -164,8 +168,10 @@ class Streams:
         waited, table = self.silences.stored(slot)["alerted_after"], self._tables[number]
         event = silence_event(table, row, status, waited, (serial, record_time))
         opened = table.fall_silent(row) if status == "detected" else []
+        if opened:
+            self._silence_events[event.stream] = event.id
         timed = [replace(problem, detected_time=event.detected_time) for problem in opened]
-        return list(map(self._labelled_as_raised, [event, *timed]))
+        return list(map(self._as_raised, [event, *timed]))
 
     def _settle_silence(self, name: str) -> list[Message]:
         slot = self.slot_of[name]
@@ -212,6 +218,7 @@ class Streams:
                 labels, serial, record_time, state, alerts, silence, totals, problems
             )
             record.writers = self.totals.copy_of_writers(name)
+            record.silence_event = self._silence_events.get(name)
             yield name, record
 
     def serial_sum(self) -> int:
@@ -230,8 +237,14 @@ class Streams:
                 overview[field.name][part] = getattr(summary, field.name)
         return overview
 
-    def _labelled_as_raised(self, message: Message) -> Message:
-        return (self.alerts if isinstance(message, Event) else self.problems).as_raised(message)
+    def _as_raised(self, message: Message) -> Message:
+        if isinstance(message, Event):
+            return self.alerts.as_raised(message)
+        if message.kind == "silence" and (first := self._silence_events.get(message.stream)):
+            if message.status == "closed":
+                del self._silence_events[message.stream]
+            message = replace(message, changes=(first, *message.changes[1 - CITED :]))
+        return self.problems.as_raised(message)
 
     def _by_table(self, slots: Ints) -> Iterator[tuple[StreamTable, Ints]]:
         """Each table that has any of the slots, with their positions in rising order."""

@@ -119,3 +119,20 @@ def test_it_survives_a_snapshot_and_a_replay():
         worker.crash()
         worker.commit(sensor("b", (start, start + 10)), snapshot=start % 20 == 0)
     assert [event.status for event in worker.committed.events] == ["detected", "confirmed"]
+
+
+@pytest.mark.parametrize("snapshots", [(), (130, 300), range(0, 400, 10)])
+def test_every_message_of_its_problem_cites_it_whatever_is_restored(snapshots):
+    worker = Worker(WATCHING)
+    messages = interleaved(sensor("a", (0, 100), (170, 230)), sensor("b", (0, 400)))
+    for start in range(0, 400, 10):
+        worker.commit([m for m in messages if start <= m.time < start + 10], start in snapshots)
+        worker.crash()
+    ids = [event.id for event in worker.committed.events if event.status == "detected"]
+    gone = worker.pipeline.reconfigure(policy()).problems
+    assert [(p.outcome, p.changes) for p in worker.committed.problems + gone] == [
+        (None, (ids[0],)),
+        ("recovered", (ids[0],)),
+        (None, (ids[1],)),
+        ("gone", (ids[1],)),
+    ]
