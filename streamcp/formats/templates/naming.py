@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import msgspec
@@ -16,9 +17,8 @@ from streamcp.formats.templates.scalars import Bytes
 from streamcp.readings import Ints, Labels
 
 Item = TypeVar("Item", bound=Hashable)
-Pairs = tuple[tuple[str, str], ...]
 
-_BYTES_REMEMBERED, _BYTES_PER_ENTRY = 2**25, 500
+_LONGEST_CACHED = 512  # bytes of labels
 _WEIGHT_PER_BYTE = 13  # a label takes five bytes or more: see `StreamId.weight`
 _LONGEST_KEY = 4096  # since each item of a list may have it hashed again
 _PLAIN = bytes(set(range(0x20, 0x7F)) - set(b"\\"))  # the same in JSON, UTF-8 and Latin-1
@@ -36,52 +36,48 @@ class Named(NamedTuple):
     heaviest: int  # no stream weighs more
 
 
-class Naming:
-    def __init__(self) -> None:
-        self._labels: dict[bytes, Pairs | None] = {}
-        self._weight = 0
+def streams_in(keys: Slices, record: Ints, name_at: Ints, labels_at: Ints) -> Named:
+    """From a start and an end for each reading. The key stands in for an empty name."""
+    data, is_key = keys.data, name_at[:, 0] == name_at[:, 1]
+    if is_key.any():
+        start, size = keys.starts[record], keys.sizes[record]
+        end = start + size * ((size > 0) & (size <= _LONGEST_KEY))
+        name_at = np.where(is_key[:, None], np.stack([start, end], 1), name_at)
+    texts, stream, heaviest = distinct(data, name_at)
+    if texts.translate(None, _PLAIN + bytes([_END])):
+        each, (kinds, stream) = _split(texts), np.unique(2 * stream + is_key, False, True)
+        names, numbers = _numbered(_name(each[k // 2], k % 2) for k in kinds.tolist())
+        stream = numbers[stream]
+    else:
+        names = texts.decode("latin-1").split(chr(_END))[:-1]
+    is_wrong = stream == (names.index("") if "" in names else -1)
+    if (labels_at[:, 0] == labels_at[:, 1]).all():
+        return Named(names, [{}] * len(names), stream, is_wrong, heaviest)
+    texts, own, longest = distinct(data, labels_at)
+    sets, numbers = _numbered(
+        map(_cached_pairs if longest < _LONGEST_CACHED else _pairs, _split(texts))
+    )
+    labels, own = [dict(pairs or ()) for pairs in sets], numbers[own]
+    is_wrong |= own == (sets.index(None) if None in sets else -1)
+    both, stream = np.unique(stream * len(sets) + own, return_inverse=True)
+    return Named(
+        names=[names[at] for at in (both // len(sets)).tolist()],
+        labels=[labels[at] for at in (both % len(sets)).tolist()],
+        stream=stream,
+        is_wrong=is_wrong,
+        heaviest=heaviest + _WEIGHT_PER_BYTE * longest,
+    )
 
-    def streams(self, keys: Slices, record: Ints, name_at: Ints, labels_at: Ints) -> Named:
-        """From a start and an end for each reading. The key stands in for an empty name."""
-        data, is_key = keys.data, name_at[:, 0] == name_at[:, 1]
-        if is_key.any():
-            start, size = keys.starts[record], keys.sizes[record]
-            end = start + size * ((size > 0) & (size <= _LONGEST_KEY))
-            name_at = np.where(is_key[:, None], np.stack([start, end], 1), name_at)
-        texts, stream, heaviest = distinct(data, name_at)
-        if texts.translate(None, _PLAIN + bytes([_END])):
-            each, (kinds, stream) = _split(texts), np.unique(2 * stream + is_key, False, True)
-            names, numbers = _numbered(_name(each[k // 2], k % 2) for k in kinds.tolist())
-            stream = numbers[stream]
-        else:
-            names = texts.decode("latin-1").split(chr(_END))[:-1]
-        is_wrong = stream == (names.index("") if "" in names else -1)
-        if (labels_at[:, 0] == labels_at[:, 1]).all():
-            return Named(names, [{}] * len(names), stream, is_wrong, heaviest)
-        texts, own, longest = distinct(data, labels_at)
-        sets, numbers = _numbered(map(self._pairs, _split(texts)))
-        labels, own = [dict(pairs or ()) for pairs in sets], numbers[own]
-        is_wrong |= own == (sets.index(None) if None in sets else -1)
-        both, stream = np.unique(stream * len(sets) + own, return_inverse=True)
-        return Named(
-            names=[names[at] for at in (both // len(sets)).tolist()],
-            labels=[labels[at] for at in (both % len(sets)).tolist()],
-            stream=stream,
-            is_wrong=is_wrong,
-            heaviest=heaviest + _WEIGHT_PER_BYTE * longest,
-        )
 
-    def _pairs(self, text: bytes) -> Pairs | None:
-        """None if it is not valid."""
-        if text not in self._labels:
-            if self._weight > _BYTES_REMEMBERED:
-                self._labels, self._weight = {}, 0
-            self._weight += _BYTES_PER_ENTRY + _WEIGHT_PER_BYTE * len(text)
-            try:
-                self._labels[text] = sorted_labels(_parse_labels(b"{%b}" % text))
-            except ValueError:
-                self._labels[text] = None
-        return self._labels[text]
+def _pairs(text: bytes) -> tuple[tuple[str, str], ...] | None:
+    """None if it is not valid."""
+    try:
+        return sorted_labels(_parse_labels(b"{%b}" % text))
+    except ValueError:
+        return None
+
+
+_cached_pairs = lru_cache(2**15)(_pairs)
 
 
 def _name(text: bytes, is_key: int) -> str:

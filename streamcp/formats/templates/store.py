@@ -20,7 +20,7 @@ from streamcp.formats.templates.learning import (
     Template,
 )
 from streamcp.formats.templates.matching import Found, Known
-from streamcp.formats.templates.naming import Naming
+from streamcp.formats.templates.naming import streams_in
 from streamcp.formats.templates.scalars import UNROUNDED
 from streamcp.formats.templates.slots import Listing
 from streamcp.readings import NO_TIME, SECOND, Ints, Readings
@@ -49,7 +49,6 @@ class Store:
         self._numbers: dict[StreamId | None, int] = {None: _NO_STREAM}
         self._streams = np.empty((2, 16), object)  # names and labels, by number
         self._heaviest_stream = 1
-        self._naming = Naming()
 
     def add(self, template: Template) -> None:
         texts, kinds, key, sources = template
@@ -142,9 +141,7 @@ class Store:
         if self._decoder.has_name_slots:
             found.spans[0] = 0  # for what has no slot
             name, own = (found.spans.take(places, axis=0) for places in naming)
-            names, labels, stream, is_wrong, heaviest = self._naming.streams(
-                keys, record, name, own
-            )
+            names, labels, stream, is_wrong, heaviest = streams_in(keys, record, name, own)
             fits[record[is_wrong]] = False
         else:
             present, stream = _renumbered(stream, len(self._numbers))
