@@ -147,9 +147,11 @@ class Partition:
         return admitted
 
     def end_replay(self) -> None:
+        if not self._outputs.has_problems_topic:  # now, or the next commit could never succeed
+            self.follow_problems_topic()
         if self.upgrade:
             self.pending.events += self.upgrade.finish_events(self.aliases)
-            if self.ledger.is_publishing and self._outputs.has_problems_topic:
+            if self.ledger.is_publishing:
                 self.pending.problems += self.upgrade.finish_problems()
             self.upgrade = None
 
