@@ -10,6 +10,7 @@ from streamcp.formats.decoder import Decoder
 from streamcp.formats.documents import read_json
 from streamcp.formats.message import BadMessageError, Message, Point, Reading, Total, quote
 from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.writers import MEANS, RATES, TOTALS
 from streamcp.readings import SECOND, Combining
 
 try:
@@ -89,7 +90,7 @@ class OtlpDecoder(Decoder):
             raise BadMessageError("no_stream", "a metric has no name")
         data, unit = getattr(metric, kind), metric.unit
         how = _combining(kind, data)
-        if how in _RATES:
+        if how in RATES:
             unit = f"{unit or 1}/s"
         for point in data.data_points:
             stream, writer = self._namer.stream_of(origin, name, unit, point.attributes[:])
@@ -99,13 +100,8 @@ class OtlpDecoder(Decoder):
                 yield stream, time, _alone(value, count, how, time)
             else:
                 start = point.start_time_unix_nano // 1000
-                writer ^= start if how in _TOTALS else 0
+                writer ^= start if how in TOTALS else 0
                 yield stream, time, Point(value, count, (writer, how, start))
-
-
-_RATES = (Combining.RATE, Combining.RATE_OF_TOTAL)
-_MEANS = (Combining.MEAN, Combining.MEAN_OF_TOTALS)
-_TOTALS = (Combining.RATE_OF_TOTAL, Combining.MEAN_OF_TOTALS)
 
 
 def _combining(kind: str, data: Any) -> int:
@@ -123,7 +119,7 @@ def _numbers(point: Any, how: int) -> tuple[float, float]:
     """A value, and for a histogram or a summary the count that it is the sum of."""
     if point.flags & _NO_VALUE:
         return math.nan, math.nan
-    if how in _MEANS:
+    if how in MEANS:
         has_sum = point.sum or not point.DESCRIPTOR.fields_by_name["sum"].has_presence
         return (
             (point.sum, point.count) if has_sum or point.HasField("sum") else (math.nan, math.nan)
@@ -139,6 +135,6 @@ def _alone(value: float, count: float, how: int, time: int) -> float:
     """The reading of a stream that has one writer."""
     if how == Combining.MEAN:
         return value / count if count else math.nan
-    if how in _TOTALS:
-        return Total(value, count if how in _MEANS else time / SECOND)
+    if how in TOTALS:
+        return Total(value, count if how in MEANS else time / SECOND)
     return value

@@ -167,7 +167,7 @@ def test_a_restart_under_one_name_and_a_repeat_add_nothing():
     totals += [(30, 40, 2000), (30, 50, 2070), (30, 60, 2140)]
     points = [("a", start, time, {"as_int": n}) for start, time, n in totals]
     rates = exports("sum", *points, aggregation_temporality=2, is_monotonic=True)
-    assert (rates[:3], rates[-1]) == ([None, 5, 5], 7)
+    assert rates == [None, 5, 5, 5, 7]
 
 
 def test_writers_that_never_return_are_forgotten(monkeypatch):
