@@ -130,10 +130,9 @@ def entry_point(function: Function) -> Function:
 
 def specialised(function: Function, *example: Any) -> Function:
     """An entry point for arguments of exactly the example's types, which it does not check."""
-    function(*example)
     if config.DISABLE_JIT:
         return function
-    return cast(Function, cast(Any, function).get_overload(tuple(map(typeof, example))))
+    return cast(Function, cast(Any, function).compile(tuple(map(typeof, example))))
 
 
 def _prefetch(_: Any, address: Any) -> Any:
@@ -178,14 +177,15 @@ def _interpreted(function: Function) -> Function:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*map(_as_compiled, arguments))
+            return function(*map(as_compiled, arguments))
 
     return cast(Function, call)
 
 
-def _as_compiled(item: Any) -> Any:
+def as_compiled(item: Any) -> Any:
+    """An argument with which Python can call a kernel."""
     if isinstance(item, tuple):
-        return tuple(map(_as_compiled, item))
+        return tuple(map(as_compiled, item))
     if isinstance(item, np.ndarray | np.void) and item.dtype.names:
         return _Records(item)
     if isinstance(item, np.float32):
@@ -203,7 +203,7 @@ class _Records:
         return len(self._array)
 
     def __getitem__(self, key: Any) -> Any:
-        return _as_compiled(self._array[key])
+        return as_compiled(self._array[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
         self._array[key] = value._array if isinstance(value, _Records) else value

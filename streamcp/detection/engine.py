@@ -69,7 +69,7 @@ def advance(
         else:
             _take(stream, window, time, value, work)
         if command != READ:
-            _carry_out(stream, window, work, command, times[position])
+            _carry_out(stream, window, work, command, controls[0].kinds)
         position += 1
     controls[0].counts = work.counts
     return position, work.notice_count, work.bulletin_count
@@ -181,7 +181,7 @@ def _fade(stream: Stream, work: Workspace) -> None:
 
 
 @kernel
-def _carry_out(stream: Stream, window: Window, work: Workspace, command: int, kinds: int) -> None:
+def _carry_out(stream: Stream, window: Window, work: Workspace, command: int, kinds: Any) -> None:
     if command == FALL_SILENT:
         fall_silent(stream, window, work)
     elif command in (ABANDON, ACCEPT):

@@ -3,9 +3,9 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Container
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from operator import itemgetter
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from streamcp.compiled import specialised
 from streamcp.detection import engine
 from streamcp.detection.changes.outcomes import OUTCOMES
 from streamcp.detection.output.bulletins import problem_of
-from streamcp.detection.output.context import POINTS, fill_band, gather
+from streamcp.detection.output.context import context_of
 from streamcp.detection.output.eventing import event_of
-from streamcp.detection.output.views import Summary, View, shown, summarise, view_of
+from streamcp.detection.output.views import Summary, View, summarise, view_of
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.layout import dtype_of
 from streamcp.detection.state.parameters import SEVERITIES, parameters_for
@@ -33,7 +33,7 @@ from streamcp.detection.storage.packing import FRESH, HELD, SLOT, STREAM, pack, 
 from streamcp.detection.storage.rows import enlarged, row_bytes
 from streamcp.events import Context, Event, Severity
 from streamcp.kinds import Watched
-from streamcp.problems import Problem, ProblemContext
+from streamcp.problems import Problem
 from streamcp.readings import Floats, Ints, Labels
 
 _CONTROL, _WORKSPACE = dtype_of(Control), dtype_of(Workspace)
@@ -62,7 +62,6 @@ class _Scratch(threading.local):
         self.notices = self.workspace["notices"][0]
         self.bulletins = self.workspace["bulletins"][0]
         self.one_reading = _columns(1)
-        self.points = np.zeros(POINTS, np.int64), np.zeros(POINTS), np.zeros(POINTS)
 
 
 _scratch = _Scratch()
@@ -167,25 +166,12 @@ class StreamTable:
 
     def context(self, row: int, onset: int) -> Context | None:
         """The readings around this index, for an event, unless the settings leave them out."""
-        if not self.settings.context:
-            return None
-        indices, seconds, values = points = _scratch.points
-        count, is_timed, window_start = _gather()(self._streams, self._windows, row, onset, points)
-        if not count:
-            return None
-        context: Context = {
-            "index": indices[:count].tolist(),
-            "time": seconds[:count].tolist() if is_timed else None,
-            "value": shown(values[:count], self.settings).tolist(),
-        }
-        if indices[0] < window_start:
-            context["window_start"] = window_start
-        return context
+        return cast(
+            Context | None, context_of(self._streams, self._windows, row, onset, self.settings)
+        )
 
     def view(self, row: int) -> View:
-        return view_of(
-            self._streams[row], self._windows[row], self.settings, partial(self._band, row)
-        )
+        return view_of(self._streams, self._windows, row, self.settings)
 
     def summary(self, rows: Ints) -> Summary:
         return summarise(self._streams, self._windows, rows, self.settings)
@@ -208,25 +194,10 @@ class StreamTable:
         self._control["counts"] = 0
         return counts
 
-    def _band_context(self, row: int, onset: int) -> ProblemContext | None:
-        context = self.context(row, onset)
-        if context is None:
-            return None
-        count = len(context["index"])
-        band = self._band(row, _scratch.points[0][:count], _scratch.points[1][:count])
-        expected, low, high = (column.tolist() for column in band)
-        return {**context, "expected": expected, "low": low, "high": high}
-
-    def _band(self, row: int, indices: Ints, seconds: Floats) -> tuple[Floats, Floats, Floats]:
-        expected, room = np.empty((2, len(indices)))
-        _fill_band()(self._streams, row, indices, seconds, expected, room)
-        expected = shown(expected, self.settings) if self.emit != "changes" else expected * np.nan
-        return expected, expected - room, expected + room
-
     def _command(self, command: int, row: int, kinds: Container[Watched] = ()) -> list[Message]:
         batch = _columns(1)
         batch[0][0] = row
-        batch[1][0] = sum(1 << k for k, kind in enumerate(get_args(Watched)) if kind in kinds)
+        self._control["kinds"] = [kind in kinds for kind in get_args(Watched)]
         return [message for _, message in self._run(batch, command)]
 
     def _run(self, batch: tuple[Ints, Ints, Floats], command: int) -> list[tuple[int, Message]]:
@@ -251,7 +222,10 @@ class StreamTable:
             found.append((position, event))
         for bulletin in _scratch.bulletins[:bulletins].tolist() if bulletins else ():
             row = int(rows[bulletin[0]])
-            band = self._band_context(row, bulletin[-1][1])
+            onset = bulletin[-1][1]
+            band = context_of(
+                self._streams, self._windows, row, onset, self.settings, with_band=True
+            )
             problem = problem_of(self.names[row], self.labels[row], bulletin, band, self.settings)
             found.append((bulletin[0], problem))
         return found
@@ -274,23 +248,8 @@ def _control_for(settings: Settings) -> bytes:
 @cache
 def _advance() -> Callable[..., tuple[int, int, int]]:
     """The engine without numba's dispatch, which takes longer over these types than a reading."""
-    table = StreamTable(Settings())
-    table.add("", {})
-    return specialised(engine.advance, table._state, _scratch.workspace, _columns(0), 0, READ)
-
-
-@cache
-def _gather() -> Callable[..., tuple[int, bool, int]]:
-    table = StreamTable(Settings())
-    row = table.add("", {})
-    return specialised(gather, table._streams, table._windows, row, 0, _scratch.points)
-
-
-@cache
-def _fill_band() -> Callable[..., None]:
-    table = StreamTable(Settings())
-    row = table.add("", {})
-    return specialised(fill_band, table._streams, row, *_columns(0)[1:], *np.empty((2, 0)))
+    state = StreamTable(Settings())._state
+    return specialised(engine.advance, state, _scratch.workspace, _columns(0), 0, READ)
 
 
 def take_outcomes() -> dict[str, int]:
@@ -306,4 +265,4 @@ def warm_up() -> None:
     row = table.add("", {})
     table.advance(np.full(64, row), np.arange(64), np.arange(64.0) % 3)
     table.view(row)
-    _gather()
+    table.context(row, 0)

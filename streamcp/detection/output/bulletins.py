@@ -3,8 +3,8 @@
 import math
 from typing import Any, get_args
 
+from streamcp.detection.output.context import shown
 from streamcp.detection.output.eventing import id_of
-from streamcp.detection.output.views import shown
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.health import BOUND, CLOSED, NOISE_STORY
 from streamcp.detection.state.parameters import SEVERITIES

@@ -1,85 +1,65 @@
-"""The readings around a change or a problem, thinned to what is needed to draw it."""
+"""The readings around a change or a problem, and the band in which they were expected."""
 
-import math
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from streamcp.compiled import entry_point, inline_kernel
-from streamcp.detection.problems.baseline import spread_of
-from streamcp.detection.problems.calendar import SLOT, unit_at
-from streamcp.detection.problems.residual import baseline_at
-from streamcp.detection.readings.window import (
-    index_at,
-    index_of,
-    oldest,
-    oldest_block,
-    raw,
-    slot_at,
-)
-from streamcp.detection.state.health import LEVEL_STORY
-from streamcp.detection.state.stream import BLOCK, Slot, Stream, Window
-from streamcp.readings import NO_TIME, SECOND, Floats, Ints
+import numpy as np
 
-POINTS = 100
-BAND = 2.0  # standard deviations each side
+from streamcp.compiled import specialised
+from streamcp.detection.output.points import POINTS, fill_band, gather
+from streamcp.detection.readings.transforms import TURN
+from streamcp.detection.settings import Settings
+from streamcp.detection.storage.packing import SLOT, STREAM
+from streamcp.events import Context
+from streamcp.problems import ProblemContext
+from streamcp.readings import Floats, Ints
 
 
-@entry_point
-def gather(
-    streams: Any, windows: Any, row: int, onset: int, out: tuple[Ints, Floats, Floats]
-) -> tuple[int, bool, int]:
-    """Fill in indices, epoch seconds and values, from as far before the onset as that is old.
-
-    Block means stand for readings that have left the window. Gives the number of points,
-    whether all have a time, and the index of the oldest reading in the window.
-    """
-    stream, window, (indices, seconds, values) = streams[row], windows[row], out
-    first, newest = oldest(stream, window), index_at(stream, window, stream.count - 1)
-    earliest = first - max(first // BLOCK - oldest_block(stream), 0)
-    begin, start = min(2 * onset - newest, newest - POINTS + 1), max(stream.count - 1, earliest)
-    while start > earliest and index_of(stream, _slot(stream, window, start - 1)) >= begin:
-        start -= 1
-
-    count, due, spacing, is_timed = 0, 0.0, 0.0, True
-    for position in range(start, stream.count):
-        slot, is_last = _slot(stream, window, position), position == stream.count - 1
-        index = index_of(stream, slot)
-        if position == start and stream.count - start > POINTS:
-            spacing = (newest - index) / (POINTS - 4)
-        is_wanted = index >= due or onset - 1 <= index <= onset
-        if is_last or (is_wanted and count < POINTS - 1):
-            indices[count], seconds[count], values[count] = index, slot.time / SECOND, raw(slot)
-            count, due, is_timed = count + 1, index + spacing, is_timed and slot.time != NO_TIME
-    return count, is_timed, index_at(stream, window, first)
+def shown(level: Any, settings: Settings) -> Any:
+    """Angles are watched unwrapped, and shown between 0 and 360."""
+    return level % TURN if settings.transform == "angle" else level
 
 
-@entry_point
-def fill_band(
-    streams: Any, row: int, indices: Ints, seconds: Floats, expected: Floats, room: Floats
-) -> None:
-    """What is expected at each point by the baseline as it is now, and half the band about it."""
-    stream = streams[row]
-    health = stream.health
-    is_open = health.stories[LEVEL_STORY].is_open
-    is_seasonal = health.course.is_seasonal if is_open else health.calendar.has_pattern
-    for k in range(len(indices)):
-        time = NO_TIME if seconds[k] == NO_TIME / SECOND else int(seconds[k] * SECOND)
-        position = stream.count - (stream.intake.index - 1 - indices[k])
-        expected[k] = baseline_at(stream, time, position, is_seasonal)
-        expected[k] += health.course.offset if is_open else 0.0
-        room[k] = BAND * spread_of(stream)
-        if is_seasonal:
-            # Where a slot has few readings, their differences show the cycle rather than noise.
-            unit, readings = (
-                unit_at(health.calendar, time // SLOT),
-                max(SLOT / stream.intake.pace - 1, 0.0),
-            )
-            room[k] = BAND * math.hypot(unit, min(stream.noise.settled, unit * math.sqrt(readings)))
+def context_of(
+    streams: Any, windows: Any, row: int, onset: int, settings: Settings, *, with_band: bool = False
+) -> Any:
+    """A `Context` or a `ProblemContext`; None if there are no readings, or none is wanted."""
+    if not settings.context:
+        return None
+    indices, seconds, values = points = _points()
+    count, is_timed, window_start = _gather()(streams, windows, row, onset, points)
+    if not count:
+        return None
+    context: Context = {
+        "index": indices[:count].tolist(),
+        "time": seconds[:count].tolist() if is_timed else None,
+        "value": shown(values[:count], settings).tolist(),
+    }
+    if context["index"][0] < window_start:
+        context["window_start"] = window_start
+    if not with_band:
+        return context
+    expected, low, high = band_at(streams, row, indices[:count], seconds, settings).tolist()
+    return ProblemContext(**context, expected=expected, low=low, high=high)
 
 
-@inline_kernel
-def _slot(stream: Stream, window: Window, position: int) -> Slot:
-    """Positions before the window count back through the history's blocks."""
-    first = oldest(stream, window)
-    if position >= first:
-        return slot_at(window, position)
-    return slot_at(stream.history[:], first // BLOCK - (first - position))
+def band_at(streams: Any, row: int, indices: Ints, seconds: Floats, settings: Settings) -> Floats:
+    """Three rows: expected, low and high."""
+    band = np.empty((3, len(indices)))
+    _fill_band()(streams, row, indices, seconds, settings.transform == "angle", band)
+    return band
+
+
+def _points() -> tuple[Ints, Floats, Floats]:
+    return np.empty(POINTS, np.int64), np.empty(POINTS), np.empty(POINTS)
+
+
+@cache
+def _gather() -> Callable[..., tuple[int, bool, int]]:
+    return specialised(gather, np.zeros(1, STREAM), np.zeros((1, 1), SLOT), 0, 0, _points())
+
+
+@cache
+def _fill_band() -> Callable[..., None]:
+    return specialised(fill_band, np.zeros(1, STREAM), 0, *_points()[:2], False, np.empty((3, 1)))

@@ -3,7 +3,7 @@
 import hashlib
 from typing import Any
 
-from streamcp.detection.output.views import shown
+from streamcp.detection.output.context import shown
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.parameters import SEVERITIES
 from streamcp.events import Context, Event, Status

@@ -1,6 +1,5 @@
 """Copies of a table's state, for metrics and pages."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp import solver
+from streamcp.compiled import as_compiled
+from streamcp.detection.output.context import band_at, shown
 from streamcp.detection.problems.calendar import SLOT, TROUBLED
-from streamcp.detection.readings.transforms import TURN
-from streamcp.detection.readings.window import FARTHEST, strength
+from streamcp.detection.readings.window import FARTHEST, oldest_block, strength
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.health import DAYS, SLOTS
 from streamcp.detection.state.parameters import convexity
@@ -52,11 +52,6 @@ class View:
     warming_up: bool
 
 
-def shown(level: Any, settings: Settings) -> Any:
-    """Angles are watched unwrapped, and shown between 0 and 360."""
-    return level % TURN if settings.transform == "angle" else level
-
-
 def _indices_of(stream: Any, slots: Any) -> Ints:
     newest = int(stream["intake"]["index"]) - 1
     return np.asarray(newest - ((newest - slots["index"].astype(np.int64)) & 0xFFFF_FFFF))
@@ -78,12 +73,8 @@ def summarise(streams: Any, windows: Any, rows: Ints, settings: Settings) -> Sum
     )
 
 
-def view_of(
-    stream: Any,
-    window: Any,
-    settings: Settings,
-    band_at: Callable[[Ints, Floats], tuple[Floats, Floats, Floats]],
-) -> View:
+def view_of(streams: Any, windows: Any, row: int, settings: Settings) -> View:
+    stream, window = streams[row], windows[row]
     count, start = int(stream["count"]), int(stream["start"])
     first = max(start, count - len(window))
     slots = window[np.arange(first, count) % len(window)]
@@ -93,7 +84,9 @@ def view_of(
     if len(cleared):
         fitted[: len(cleared)] = _fit(stream, cleared, settings)
     indices = _indices_of(stream, slots)
-    expected, low, high = band_at(indices, slots["time"] / SECOND)
+    expected, low, high = band_at(streams, row, indices, slots["time"] / SECOND, settings)
+    if not stream["health"]["baseline"]["ticks"]:  # nothing is expected yet, or problems are off
+        expected = low = high = np.full(len(slots), np.nan)
     past_time, past_value = _past(stream, first)
     return View(
         index=indices,
@@ -114,9 +107,7 @@ def view_of(
 
 def _past(stream: Any, first: int) -> tuple[Ints, Floats]:
     times, values = _half_hours(stream["health"]["calendar"])
-    oldest = max(
-        -(-int(stream["contrasts"]["since"]) // BLOCK), stream["cleared"] // BLOCK - BLOCKS
-    )
+    oldest = oldest_block(as_compiled(stream))
     blocks = stream["history"][np.arange(oldest, first // BLOCK) % BLOCKS]
     if len(blocks) < 2 or not 0 < blocks["time"][1] - blocks["time"][0] < SLOT:
         return times, values

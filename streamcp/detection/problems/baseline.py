@@ -47,9 +47,10 @@ def learn(stream: Stream, value: float, seconds: float) -> None:
     baseline.centre += rate * later
     baseline.variance = (1 - rate) * (baseline.variance + rate * later * later)
     baseline.deviation, baseline.covariance = new * unit, covariance / new if new > 0 else 0.0
-    explained = baseline.covariance**2 / baseline.variance
-    trust = min(max((explained - th.TREND_FROM) / (th.TREND_BY - th.TREND_FROM), 0.0), 1.0)
-    baseline.slope = trust * baseline.covariance * baseline.deviation / baseline.variance
+    explained, baseline.slope = baseline.covariance**2 / baseline.variance, 0.0
+    if explained > th.TREND_FROM:
+        trust = min((explained - th.TREND_FROM) / (th.TREND_BY - th.TREND_FROM), 1.0)
+        baseline.slope = trust * baseline.covariance * baseline.deviation / baseline.variance
 
 
 @kernel

@@ -97,13 +97,11 @@ def score(calendar: Calendar, value: float, seconds: float, may_learn: bool) -> 
         calendar.lately[which] += (error - calendar.lately[which]) * quickly
         calendar.lasting[which] += (error - calendar.lasting[which]) * slowly * may_learn
         rank = calendar.lately[which] + th.LASTING_WEIGHT * calendar.lasting[which]
-        if rank < best and (which == chosen or (is_live and error < th.BETTER * miss)):
-            calendar.chosen, best = which, rank
+        is_better = (rank < best) & ((which == chosen) | (is_live & (error < th.BETTER * miss)))
+        calendar.chosen, best = which if is_better else calendar.chosen, rank if is_better else best
     if may_learn:
-        scatter, days = (
-            decode(calendar.scatter[slot % SLOTS]),
-            calendar.known * seconds / DAY_SECONDS,
-        )
+        scatter = decode(calendar.scatter[slot % SLOTS])
+        days = calendar.known * seconds / DAY_SECONDS
         if days > th.FIRST_DAYS:
             miss = min(miss, th.CLIP * unit_at(calendar, slot) or miss)
         calendar.error += (miss - calendar.error) * slowly
@@ -118,14 +116,7 @@ def begin_day(calendar: Calendar, number: int, level: float, trend: float, work:
     for which, apart, days in ((DAILY, 1, 7), (WEEKLY, 7, DAYS // 7), (YESTERDAY, 1, 1)):
         _gather(calendar, apart, days, trend, work)
         _sort(work, days)
-        for slot in range(SLOTS):
-            count = work.found[slot]
-            low, high = (
-                work.y[max(count - 1, 0) // 2 * SLOTS + slot],
-                work.y[count // 2 * SLOTS + slot],
-            )
-            otherwise = calendar.profiles[DAILY, slot] if which != DAILY else UNKNOWN
-            calendar.profiles[which, slot] = encode(low / 2 + high / 2) if count else otherwise
+        _take_median(calendar, which, days, work)
     calendar.amplitude += (_amplitude(calendar) - calendar.amplitude) / 2
     day = calendar.days[number % DAYS]
     if day.number != number:
@@ -136,23 +127,21 @@ def begin_day(calendar: Calendar, number: int, level: float, trend: float, work:
 
 @kernel
 def _gather(calendar: Calendar, apart: int, days: int, trend: float, work: Workspace) -> None:
-    """Lay out earlier days as rows, with infinity for what is not known, and count the rest."""
+    """Lay out earlier days as rows. What is not known is +∞ and -∞ by turns, which cancel."""
     # Trouble that comes on the same day of most weeks is the schedule.
     left_out = TROUBLED if apart == 1 else 0
     for slot in range(SLOTS):
-        work.found[slot] = 0
+        work.filler[slot] = math.inf
     for row in range(days):
         back = (row + 1) * apart
-        day, values = calendar.days[(calendar.today - back) % DAYS], work.y[row * SLOTS :]
-        shift, is_kept = (
-            day.origin - calendar.origin + trend * back,
-            day.number == calendar.today - back,
-        )
+        day = calendar.days[(calendar.today - back) % DAYS]
+        shift = day.origin - calendar.origin + trend * back
+        is_kept = day.number == calendar.today - back
         for slot in range(SLOTS):
-            code = int(day.slots[slot])
+            code, filler = int(day.slots[slot]), work.filler[slot]
             is_known = is_kept & (code != UNKNOWN) & (code & left_out == 0)
-            values[slot] = shift + decode(code & ~TROUBLED) if is_known else math.inf
-            work.found[slot] += is_known
+            work.days[row, slot] = shift + decode(code & ~TROUBLED) if is_known else filler
+            work.filler[slot] = filler if is_known else -filler
 
 
 @kernel
@@ -160,10 +149,21 @@ def _sort(work: Workspace, rows: int) -> None:
     """Every column at once, which is several times quicker than one by one."""
     for last in range(1, rows):
         for row in range(last, 0, -1):
-            upper, lower = work.y[(row - 1) * SLOTS :], work.y[row * SLOTS :]
             for slot in range(SLOTS):
-                a, b = upper[slot], lower[slot]
-                upper[slot], lower[slot] = a if a < b else b, b if a < b else a
+                a, b = work.days[row - 1, slot], work.days[row, slot]
+                work.days[row - 1, slot] = a if a < b else b
+                work.days[row, slot] = b if a < b else a
+
+
+@kernel
+def _take_median(calendar: Calendar, which: int, rows: int, work: Workspace) -> None:
+    """Of an odd number of sorted rows. Where nothing is known, the daily forecast stands in."""
+    for slot in range(SLOTS):
+        high, below = work.days[rows // 2, slot], work.days[max(rows // 2 - 1, 0), slot]
+        middle = encode((high if work.filler[slot] > 0 else below) / 2 + high / 2)
+        otherwise = calendar.profiles[DAILY, slot]
+        otherwise = otherwise if which != DAILY else UNKNOWN
+        calendar.profiles[which, slot] = middle if high < math.inf else otherwise
 
 
 @kernel

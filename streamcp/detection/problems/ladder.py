@@ -14,6 +14,7 @@ from streamcp.detection.problems.codes import decode, encode, narrowed
 from streamcp.detection.state.health import PERIODS, RUN, RUNGS, STAY, Ladder
 
 FIRST_SPAN = 4  # steps; periods double in length until they are `LONGEST_PERIOD`
+LONGEST_SPAN = 1 << 29  # problems end periods too, so doubling might never stop
 
 
 class Rule(NamedTuple):
@@ -108,7 +109,7 @@ def end_period(ladder: Ladder) -> None:
             for k in range(PERIODS * is_merged):
                 peaks[k] = max(peaks[2 * k], peaks[2 * k + 1]) if 2 * k < PERIODS else 0
     ladder.periods = PERIODS // 2 if is_merged else (ladder.periods + 1) % PERIODS
-    ladder.span, ladder.due, ladder.seconds = ladder.span << is_merged, 0, 0.0
+    ladder.span, ladder.due, ladder.seconds = min(ladder.span << is_merged, LONGEST_SPAN), 0, 0.0
 
 
 @kernel

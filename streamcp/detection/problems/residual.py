@@ -10,7 +10,7 @@ from streamcp.compiled import kernel
 from streamcp.detection.problems.baseline import usual_level
 from streamcp.detection.problems.calendar import pattern_at
 from streamcp.detection.readings.fit import optimise
-from streamcp.detection.readings.window import FARTHEST, oldest, raw, slot_at, strength
+from streamcp.detection.readings.window import oldest, raw, slot_at, standardise, strength
 from streamcp.detection.state.health import JUMPS
 from streamcp.detection.state.stream import Stream, Window
 from streamcp.detection.state.workspace import FULL_PULL, Workspace
@@ -75,16 +75,13 @@ def lay_out(stream: Stream, window: Window, work: Workspace, first: int) -> None
     work.first, work.n, work.stride = first, stream.count - first, 1
     for k in range(work.n):
         work.y[k] = raw(slot_at(window, first + k)) - expected_at(stream, window, first + k)
-    work.centre = work.y[work.n - 1]
-    work.unit = stream.noise.scale or abs(work.centre - work.y[0]) / 64 or 1.0
-    work.strength, work.sums[work.n] = strength(stream.contrasts.horizons[2].yy), 0.0
+    newest = work.y[work.n - 1]
+    standardise(work, newest, stream.noise.scale or abs(newest - work.y[0]) / 64 or 1.0)
+    work.strength = strength(stream.contrasts.horizons[2].yy)
     if stream.health.course.is_seasonal:  # the steps of a cycle are no part of its residuals' noise
         work.strength = min(
             work.strength, STRENGTH * max(stream.health.calendar.error / work.unit, 0.1)
         )
-    for k in range(work.n - 1, -1, -1):
-        work.y[k] = min(max((work.y[k] - work.centre) / work.unit, -FARTHEST), FARTHEST)
-        work.sums[k] = work.sums[k + 1] - work.y[k]
 
 
 @kernel

@@ -86,11 +86,8 @@ def has_outlasted(stream: Stream, story: Story) -> bool:
 @kernel
 def close_story(stream: Stream, window: Window, work: Workspace, kind: int, outcome: int) -> None:
     story = stream.health.stories[kind]
-    story.is_open, story.paged, work.bulletins[work.bulletin_count].outcome = (
-        False,
-        stream.count,
-        outcome,
-    )
+    story.is_open, story.paged = False, stream.count
+    work.bulletins[work.bulletin_count].outcome = outcome
     _send(stream, window, work, kind, CLOSED)
 
 

@@ -1,6 +1,7 @@
 """Takes a stream's readings and alerts to its baseline and its problems."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -111,14 +112,14 @@ def _median(window: Window, first: int, stop: int, work: Workspace) -> float:
 
 @kernel
 def close_by_order(
-    stream: Stream, window: Window, work: Workspace, outcome: int, kinds: int
+    stream: Stream, window: Window, work: Workspace, outcome: int, kinds: Any
 ) -> None:
-    """`kinds` has a bit for each. Neither a breach nor a silence can be made normal."""
+    """`kinds` has a flag for each. Neither a breach nor a silence can be made normal."""
     for kind in range(len(stream.health.stories)):
         is_refused = outcome == NEW_NORMAL and (
             kind == SILENCE_STORY or (kind == LEVEL_STORY and stream.bounds.breach != 0)
         )
-        if is_refused or not (kinds >> kind & 1 and stream.health.stories[kind].is_open):
+        if is_refused or not (kinds[kind] and stream.health.stories[kind].is_open):
             continue
         if kind == LEVEL_STORY:
             close_level(stream, window, work, outcome, stream.count - 1)

@@ -97,31 +97,47 @@ def ring_of(stream: Stream, window: Window, work: Workspace) -> Window:
 
 @kernel
 def lay_out(stream: Stream, window: Window, work: Workspace, stride: int, first: int) -> None:
-    """Copy the cleared readings, or the history, to the workspace from position `first` on.
-
-    Centring and scaling keep units out of all tests.
-    """
+    """Copy the cleared readings, or the history, to the workspace from position `first` on."""
     work.stride, stop = stride, stream.cleared // stride
     ring, n = ring_of(stream, window, work), stop - first
     work.first, work.n = first, n
-    centre = work.centre = stream.outliers.last
-    work.unit = stream.noise.scale or _unit_without_noise(ring, first, stop)
     work.strength = strength(stream.contrasts.horizons[2].yy) / stride
-    per_unit = 1 / work.unit
-    # Summed from the newest back, so that a huge old step cannot blur recent readings.
-    total = work.sums[n] = 0.0
-    jumps = 0
-    for k in range(n - 1, -1, -1):
-        slot = slot_at(ring, first + k)
-        y = (slot.value - centre) * per_unit
-        if not abs(y) < FARTHEST:
-            y = math.copysign(FARTHEST, y) if slot.value != centre else 0.0
-        total -= y
-        work.y[np.uint64(k)], work.sums[np.uint64(k)] = y, total
-        if slot.pull != 0 and k > 0:
-            work.found[jumps] = k
-            jumps += 1
-    _recall_jumps(ring, work, jumps)
+    start = first % len(ring)
+    before_end = min(n, len(ring) - start)
+    work.segments, work.edges[0], work.pulls[0] = 1, 0, 0.0
+    _copy(ring[start : start + before_end], work, 0)
+    _copy(ring[: n - before_end], work, before_end)
+    work.edges[work.segments], work.pulls[work.segments] = n, 0.0
+    standardise(
+        work, stream.outliers.last, stream.noise.scale or _unit_without_noise(ring, first, stop)
+    )
+
+
+@kernel
+def _copy(slots: Window, work: Workspace, offset: int) -> None:
+    """With the jumps of the last fit."""
+    y = work.y[offset:]
+    for k in range(len(slots)):
+        y[k] = slots[k].value
+        if slots[k].pull != 0 and offset + k > 0:
+            work.edges[work.segments] = offset + k
+            work.pulls[work.segments] = slots[k].pull / FULL_PULL
+            work.segments += 1
+
+
+@kernel
+def standardise(work: Workspace, centre: float, unit: float) -> None:
+    """Centre, scale and sum `work.y`, which keeps units out of all tests."""
+    work.centre, work.unit, per_unit = centre, unit, 1 / unit
+    for k in range(work.n):
+        away = work.y[k] - centre
+        y, farthest = away * per_unit, math.copysign(FARTHEST, away) if away != 0 else 0.0
+        work.y[k] = y if abs(y) < FARTHEST else farthest
+    # From the newest back, so that a huge old step cannot blur recent readings.
+    total = work.sums[work.n] = 0.0
+    for k in range(work.n - 1, -1, -1):
+        total -= work.y[np.uint64(k)]
+        work.sums[np.uint64(k)] = total
 
 
 @kernel
@@ -137,16 +153,6 @@ def _unit_without_noise(ring: Window, start: int, stop: int) -> float:
 def strength(move_variance: float) -> float:
     """λn in noise units, from the variance of the move between means of four readings."""
     return th.STRENGTH * math.sqrt(max(1.0, 2 * move_variance))
-
-
-@kernel
-def _recall_jumps(window: Window, work: Workspace, jumps: int) -> None:
-    work.segments = jumps + 1
-    work.edges[0], work.edges[jumps + 1] = 0, work.n
-    work.pulls[0] = work.pulls[jumps + 1] = 0.0
-    for j in range(1, jumps + 1):
-        work.edges[j] = work.found[jumps - j]
-        work.pulls[j] = slot_at(window, work.first + work.edges[j]).pull / FULL_PULL
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcp.detection.changes.outcomes import OUTCOMES
 from streamcp.detection.settings import MAX_MISSING_VALUES, MAX_WINDOW
-from streamcp.detection.state.health import Story
+from streamcp.detection.state.health import SLOTS, Story
 from streamcp.detection.state.stream import Change
 from streamcp.readings import Floats, Ints
 from streamcp.solver.taut_string import WORK_PER_READING
@@ -103,6 +103,7 @@ class Control:
 
     params: Parameters
     counts: Counts
+    kinds: Annotated[Any, np.uint8, 4]  # the problems that ABANDON or ACCEPT is to close
 
 
 class Workspace:
@@ -134,6 +135,8 @@ class Workspace:
     gives: Column  # by how much a pull of 1 moves its level
 
     fitted: Column  # each reading's level, for a problem
+    days: Annotated[Floats, float, 7, SLOTS]  # of which a forecast is the median
+    filler: Annotated[Floats, float, SLOTS]
 
     draft: Change
     breach: Change
