@@ -14,9 +14,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.binding import Linkage
 from numba import config, njit, typeof, types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler import Compiler, Flags, compile_extra
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
@@ -68,6 +69,26 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    """An entry point with its kernels, which nothing outside it calls.
+
+    Told so, LLVM pastes in those with one caller, and drops the arguments that others do not use.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _WholeCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _: Any, *arguments: Any) -> None:
+        library = _Whole(target.codegen(), "streamcp")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *arguments)
 
 
 def _register(function: Function, *, inline: bool) -> Function:
@@ -122,6 +143,7 @@ def entry_point(function: Function) -> Function:
     # numba checks only the function's own file for edits, but caches its callees with it.
     function.__qualname__ += "_" + source_digest(Path(function.__code__.co_filename))
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    options["pipeline_class"] = _WholeCompiler
     try:
         return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache

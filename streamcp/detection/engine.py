@@ -75,7 +75,7 @@ def advance(
     return position, work.notice_count, work.bulletin_count
 
 
-@kernel
+@inline_kernel
 def _take(stream: Stream, window: Window, time: int, value: float, work: Workspace) -> None:
     work.counts.readings += 1
     if not admit(stream, window, time, value, work):
@@ -107,7 +107,7 @@ def _repeat_last(stream: Stream, window: Window, until: int, work: Workspace) ->
             _enter(stream, window, since + k * interval, index, value, work)
 
 
-@kernel
+@inline_kernel
 def _enter(
     stream: Stream, window: Window, time: int, index: int, value: float, work: Workspace
 ) -> None:
