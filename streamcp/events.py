@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -64,7 +66,7 @@ class Event:
 
     def to_json(self) -> str:
         """One line of JSON, as published on Kafka."""
-        return _ordinary_json(self) or _ENCODER.encode(self.to_dict())
+        return json_of(self, (self.before, self.after, self.delta, self.score))
 
 
 def brief(message: object, *names: str) -> str:
@@ -78,18 +80,19 @@ def brief(message: object, *names: str) -> str:
     return f"{type(message).__name__}({', '.join(parts)}, ...)"
 
 
-def _ordinary_json(event: Event) -> str | None:
-    """msgspec is far quicker than `json`, but writes NaN, exponents and non-ASCII another way."""
-    try:
-        for number in (event.before, event.after, event.delta, event.score):
-            if number and not 1e-4 <= abs(number) < 1e16:
-                return None
-        if event.context and not math.isfinite(sum(event.context["value"])):
-            return None
-        return msgspec.json.encode(event).decode("ascii")
-    except (TypeError, UnicodeError):  # the first for numpy's numbers, among others
-        return None
+def json_of(message: Any, numbers: Iterable[float]) -> str:
+    """msgspec is far quicker than `json`, but writes NaN, exponents and non-ASCII another way.
+
+    `numbers` are the message's own floats. Those of its context need only be finite.
+    """
+    with suppress(TypeError, UnicodeError):  # the first for numpy's numbers, among others
+        series = (message.context.get(name, ()) for name in _SERIES) if message.context else ()
+        is_plain = all(not number or 1e-4 <= abs(number) < 1e16 for number in numbers)
+        if is_plain and math.isfinite(sum(map(sum, series))):
+            return msgspec.json.encode(message).decode("ascii")
+    return _ENCODER.encode(message.to_dict())
 
 
 _FIELDS = [field.name for field in fields(Event)]
+_SERIES = ("value", "expected", "low", "high")
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)

@@ -1,10 +1,9 @@
 """Internal home of `streamcp.Problem`."""
 
-import json
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from streamcp.events import Context, Severity, brief
+from streamcp.events import Context, Severity, brief, json_of
 from streamcp.kinds import Watched
 
 ProblemStatus = Literal["opened", "worsened", "closed"]
@@ -61,4 +60,4 @@ class Problem:
 
     def to_json(self) -> str:
         """One line of JSON, as published on Kafka."""
-        return json.dumps(self.to_dict(), separators=(",", ":"), allow_nan=False)
+        return json_of(self, (self.expected, self.level, self.magnitude))
