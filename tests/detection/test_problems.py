@@ -28,9 +28,8 @@ def outline(found):
 def traffic(seed, days):
     hour = np.arange(24 * days) % 24
     usual = 100 + 900 * np.exp(1.6 * (np.cos((hour - 14) * np.pi / 12) - 1))
-    return usual * np.random.default_rng(seed).normal(
-        1, 0.05, len(hour)
-    ), MONDAY + 3600.0 * np.arange(len(hour))
+    y = usual * np.random.default_rng(seed).normal(1, 0.05, len(hour))
+    return y, MONDAY + 3600.0 * np.arange(len(hour))
 
 
 @seeds
@@ -141,6 +140,72 @@ def test_traffic_that_is_down_does_not_recover_at_night(seed):
 
 
 @seeds
+@pytest.mark.parametrize("day", [8, 12, 18])
+def test_a_young_stream_hears_a_morning_that_never_comes(seed, day):
+    y, times = traffic(seed, day + 1)
+    y[24 * day + 2 :] = 120 + 5 * noisy(0, each=22, seed=seed)
+    page, *_ = (p for p in problems(y, times) if p.detected_index > 24 * day)
+    assert page.basis == "season"
+    assert page.detected_index <= 24 * day + 14
+
+
+def test_a_forecast_leans_towards_a_level_that_wanders():
+    hours, ours, plain = np.arange(24 * 40), [], []
+    for seed in range(60):
+        y = 0.2 * noisy(0, each=len(hours), seed=seed).cumsum() - 5 * np.cos(hours * np.pi / 12)
+        detector = Detector(emit="problems")
+        detector.update(y, MONDAY + 3600.0 * hours)
+        ours.append(y[-1] - detector._table.view(0).expected[-1])
+        plain.append(y[-1] - np.median(y[-25::-24][:7]))
+    assert np.abs(ours).mean() < 0.4 * np.abs(plain).mean()
+
+
+@seeds
+def test_a_light_that_goes_off_again_is_no_outage(seed):
+    y = np.repeat([0, 450, 0], [550, 700, 300]) * noisy(100, each=1550, seed=seed) / 100
+    assert outline(problems(y, minutes(y))) == ["opened", "new_normal"]
+
+
+@seeds
+def test_a_level_that_counted_as_recovered_does_not_reopen(seed):
+    y = np.repeat([100, 3, 140, 93], [2000, 170, 7, 90]) + noisy(0, each=2267, seed=seed)
+    assert outline(problems(y)) == ["opened", "recovered"]
+
+
+@seeds
+def test_slow_readings_that_grow_far_worse_page_again_within_hours(seed):
+    y = noisy(50, each=500, seed=seed)
+    y[-8:] += [10, 12, 15, 30, 90, 200, 400, 400]
+    found = problems(y, MONDAY + 3600.0 * np.arange(500))
+    assert outline(p for p in found if p.index > 400)[:2] == ["opened", "worsened"]
+
+
+@seeds
+def test_a_calm_that_was_accepted_does_not_hide_the_next(seed):
+    rng = np.random.default_rng(seed)
+
+    def gusts(count):
+        return np.concatenate(
+            [np.r_[np.zeros(rng.integers(20, 60)), rng.uniform(300, 900, 10)] for _ in range(count)]
+        )
+
+    before = np.r_[gusts(150), np.zeros(600), gusts(4)]
+    y = np.r_[before, np.zeros(3000)]
+    found = problems(y + rng.normal(0, 0.1, len(y)), MONDAY + 600.0 * np.arange(len(y)))
+    late = [p for p in found if p.kind == "level" and p.detected_index > 7000]
+    assert outline(late) == ["opened", "new_normal"] * 2
+    assert late[2].detected_index > len(before)
+
+
+def test_problems_without_end_do_not_overflow_a_period():
+    detector, spans = Detector(emit="problems", critical_above=20), []
+    for seed in range(300):
+        detector.update(np.r_[noisy(0, each=300, seed=seed), np.full(8, 50)])
+        spans.append(detector._table._streams["health"]["by_ticks"]["span"][0])
+    assert spans == sorted(spans)
+
+
+@seeds
 def test_a_steady_trend_is_expected(seed):
     y = noisy(0, each=20_000, seed=seed) + 0.01 * np.arange(20_000)
     assert [p for p in problems(y, minutes(y)) if p.detected_index > 3000] == []
@@ -181,7 +246,8 @@ def test_any_readings_at_any_times_give_whole_stories(seed):
     found = problems(y, times, **settings)
     assert_stories_are_whole(found)
     for problem in found:
-        assert json.loads(problem.to_json())["index"] <= problem.detected_index
+        assert json.loads(problem.to_json()) == json.loads(json.dumps(problem.to_dict()))
+        assert problem.index <= problem.detected_index
         assert math.isfinite(problem.magnitude)
 
 

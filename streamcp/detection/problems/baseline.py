@@ -24,7 +24,7 @@ def spread_of(stream: Stream) -> float:
 @kernel
 def learn(stream: Stream, value: float, seconds: float) -> None:
     baseline = stream.health.baseline
-    baseline.ticks += 1
+    baseline.ticks = min(baseline.ticks + 1, 1 << 30)
     if baseline.ticks == 1 or stream.count == baseline.centre:
         baseline.level, baseline.centre = value, stream.count
         return

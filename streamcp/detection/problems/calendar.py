@@ -2,7 +2,8 @@
 
 There are five forecasts: the usual day, the usual such weekday, yesterday, and the usual day an
 hour early or late. The one that has been nearest lately is what is expected, so a weekend, a second
-holiday or a change of the clocks needs no rule of its own.
+holiday or a change of the clocks needs no rule of its own. Each *leans* slowly towards the
+readings, as weather or demand moves whole days up and down.
 """
 
 import math
@@ -33,9 +34,10 @@ HOUR = SLOTS // 24
 @inline_kernel
 def forecast(calendar: Calendar, which: int, slot: int) -> float:
     """Less the origin. NaN for a slot in which the stream has had no readings."""
+    lean = float(calendar.lean[which]) * decode(calendar.scatter[slot % SLOTS])
     if which >= EARLY:
         which, slot = DAILY, slot + (HOUR if which == EARLY else -HOUR)
-    return decode(calendar.profiles[which, slot % SLOTS])
+    return decode(calendar.profiles[which, slot % SLOTS]) + lean
 
 
 @kernel
@@ -81,31 +83,36 @@ def accept(calendar: Calendar) -> None:
 @kernel
 def score(calendar: Calendar, value: float, seconds: float, may_learn: bool) -> None:
     """Note how near each forecast came in the slot that has ended, and choose among them."""
-    slot = calendar.slot
-    value = narrowed(value - calendar.origin)
-    miss = abs(value - forecast(calendar, calendar.chosen, slot))
+    slot, chosen, value = calendar.slot, calendar.chosen, narrowed(value - calendar.origin)
+    miss, unit = abs(value - forecast(calendar, chosen, slot)), unit_at(calendar, slot)
     calendar.known = min(calendar.known + 1, 1 << 20)
-    slowly = max(
-        th.FORGET_MISSES / (calendar.known + th.FORGET_MISSES - 1), min(seconds / th.LASTING, 0.125)
-    )
-    quickly, best = min(seconds / th.LATELY, 0.5), math.inf
-    chosen, tolerated = calendar.chosen, th.LIVE * calendar.lately[calendar.chosen]
+    slowly = max(th.FORGET / (calendar.known + th.FORGET - 1), min(seconds / th.LASTING, 0.125))
+    quickly, leaning = min(seconds / th.LATELY, 0.5), min(seconds / th.LEAN, 0.25) * may_learn
+    tolerated, best = th.LIVE * calendar.lately[chosen], math.inf
     for which in range(FORECASTS):
-        is_live = calendar.lately[which] <= tolerated  # one that has just failed explains nothing
-        error = abs(value - forecast(calendar, which, slot))
-        error = miss if math.isnan(error) else error
+        residual = value - forecast(calendar, which, slot)
+        error = miss if math.isnan(residual) else abs(residual)
+        share = th.BETTER * (th.BETTER if which >= EARLY else 1.0)  # clocks seldom change
+        # Without a branch, since which forecast is near is hard to predict.
+        may_take_over = (
+            (calendar.lately[which] <= tolerated)  # one that has just failed explains nothing
+            & (error < miss * share)
+            & ((miss > th.SWITCH * unit) | (calendar.lasting[which] < calendar.lasting[chosen]))
+        )
         calendar.lately[which] += (error - calendar.lately[which]) * quickly
         calendar.lasting[which] += (error - calendar.lasting[which]) * slowly * may_learn
+        surprise = residual / max(unit, abs(residual)) if abs(residual) > 0 else 0.0
+        calendar.lean[which] += (surprise - th.LEAK * calendar.lean[which]) * leaning
         rank = calendar.lately[which] + th.LASTING_WEIGHT * calendar.lasting[which]
-        is_better = (rank < best) & ((which == chosen) | (is_live & (error < th.BETTER * miss)))
-        calendar.chosen, best = which if is_better else calendar.chosen, rank if is_better else best
+        is_best = (rank < best) & (may_take_over | (which == chosen))
+        calendar.chosen, best = which if is_best else calendar.chosen, rank if is_best else best
     if may_learn:
         scatter = decode(calendar.scatter[slot % SLOTS])
         days = calendar.known * seconds / DAY_SECONDS
         if days > th.FIRST_DAYS:
-            miss = min(miss, th.CLIP * unit_at(calendar, slot) or miss)
+            miss = min(miss, th.CLIP * unit or miss)
         calendar.error += (miss - calendar.error) * slowly
-        rate = min(max(th.FORGET_MISSES / (1 + days), 1 / th.SCATTER_DAYS), 1.0)
+        rate = min(max(th.FORGET / (1 + days), 1 / th.SCATTER_DAYS), 1.0)
         calendar.scatter[slot % SLOTS] = encode(scatter + (miss - scatter) * rate)
 
 
@@ -173,8 +180,8 @@ def _amplitude(calendar: Calendar) -> float:
     count = 0
     for slot in range(SLOTS):
         if calendar.profiles[DAILY, slot] != UNKNOWN:
-            total, count = total + forecast(calendar, DAILY, slot), count + 1
+            total, count = total + decode(calendar.profiles[DAILY, slot]), count + 1
     for slot in range(SLOTS):
         if calendar.profiles[DAILY, slot] != UNKNOWN:
-            deviation += abs(forecast(calendar, DAILY, slot) - total / count)
+            deviation += abs(decode(calendar.profiles[DAILY, slot]) - total / count)
     return deviation / max(count, 1)

@@ -21,16 +21,16 @@ from streamcp.readings import SECOND
 def climb_by_ticks(stream: Stream, window: Window, work: Workspace, tick: Tick) -> None:
     health, spread = stream.health, spread_of(stream)
     residual = tick.value - usual_level(health.baseline, stream.count)
-    caution = work.params.caution * (1 + th.YOUNG_BY_TICKS / (1 + health.baseline.crossings))
+    caution = work.params.caution * (1 + th.YOUNG_CROSSINGS / (1 + health.baseline.crossings))
     shortest = 1 if tick.pace > 0.95 * SLOT_SECONDS else 2  # half an hour, in however few readings
-    brief, least = th.BRIEF_BY_TICKS * spread, th.LEAST_BY_TICKS * spread
-    rule = Rule(shortest, brief, least, th.MARGIN_BY_TICKS, caution, unrest_of(stream))
+    brief, least = th.BRIEF_BY_TICKS * spread, th.LEAST * spread
+    rule = Rule(shortest, brief, least, caution, unrest_of(stream))
     sign, steps = ladder.climb(health.by_ticks, residual, rule)
     if sign != 0 and not health.calendar.has_pattern:
         memory = th.MEMORY / tick.pace
         sign *= not is_known_state(stream, sign, tick.value, steps * tick.readings, memory)
     side = int(residual > th.ASIDE * spread) - int(residual < -th.ASIDE * spread)
-    if ladder.overstays(health.by_ticks, side, caution) and sign == 0:
+    if ladder.overstays(health.by_ticks, side, caution * rule.unrest) and sign == 0:
         sign, steps = side, abs(health.by_ticks.stay)
     if sign != 0:
         weigh_departure(stream, window, work, sign, tick.value, steps * tick.readings)
@@ -80,11 +80,11 @@ def _climb_by_slots(
     if residual < 0 < spread_of(stream) < expected:
         residual *= (2 / (1 + math.sqrt(max(value, 0.0) / expected))) ** 2
     youth = (th.YOUNG_DAYS * DAY_SECONDS / ((by_slots.steps + 1) * seconds)) ** 2
-    caution = work.params.caution * (1 + youth)
-    rule = Rule(
-        1, th.BRIEF_BY_SLOTS, th.LEAST_BY_SLOTS, th.MARGIN_BY_SLOTS, caution, unrest_of(stream)
-    )
+    caution = work.params.caution * (1 + min(youth, th.MOST_YOUTH))
+    rule = Rule(1, th.BRIEF_BY_SLOTS, th.LEAST, caution, unrest_of(stream))
     sign, steps = ladder.climb(by_slots, residual, rule)
+    summed = ladder.accumulate(by_slots, residual, caution * rule.unrest)
+    sign, steps = (sign, steps) if sign else summed
     if sign != 0 and days.has_pattern:
         readings = steps * seconds * SECOND / max(stream.intake.pace, 1000.0)
         weigh_departure(stream, window, work, sign, value, max(int(readings + 0.5), 1))

@@ -33,6 +33,8 @@ from streamcp.detection.state.health import (
 )
 from streamcp.detection.state.stream import Stream, Window
 from streamcp.detection.state.workspace import CRITICAL, Workspace
+from streamcp.detection.thresholds import FIRST_READINGS
+from streamcp.readings import SECOND
 
 NEWEST = 8  # readings, at most, whose fit gives the first level
 
@@ -70,12 +72,15 @@ def follow_level(stream: Stream, window: Window, work: Workspace, tick: int) -> 
     note_level(stream, window, now)
     if stream.bounds.breach == 0 and _closes(stream, window, work, now, th.HOLD_TICKS * tick):
         return
-    since_page = stream.count - story.paged
-    if since_page < th.AFTERMATH * tick:  # the first page caught it on its way
+    since_page, pause = stream.count - story.paged, th.PAUSE * tick
+    pause = min(pause, th.PAUSE_SECONDS * SECOND / stream.intake.pace)
+    # The first page caught it on its way, or before its noise was known.
+    if since_page < pause or stream.count - stream.start <= FIRST_READINGS:
         course.told = max(course.told, now)
-    is_due = since_page > th.BACKOFF * (story.paged - course.began) + th.PAUSE * tick
+    is_due = since_page > th.BACKOFF * (story.paged - course.began) + pause
     is_graver = severity_of_size(now, work.params) > story.severity
-    if is_graver or (is_due and now > th.WORSE * course.told):
+    is_further = now > th.WORSE * max(course.told, stream.noise.settled)
+    if is_graver or (is_due and is_further):
         page_level(stream, window, work, now)
 
 
@@ -85,7 +90,7 @@ def _closes(stream: Stream, window: Window, work: Workspace, now: float, hold: i
     # At night, traffic that is down reads much as it should. That shows no recovery.
     would_be = min(course.worst, course.sign * (course.extreme - story.expected))
     is_telling = would_be >= th.TELLING * course.worst
-    mark = min(th.RETURNED * would_be, max(th.NEAR * spread_of(stream), th.NEARLY * would_be))
+    mark = closing_mark(stream, would_be)
     if course.worst <= 0 or (
         is_telling and max(now, distance(work, course.sign, hold, 0.8)) < mark
     ):
@@ -95,6 +100,12 @@ def _closes(stream: Stream, window: Window, work: Workspace, now: float, hold: i
         outcome = NEW_NORMAL if now > th.RETURNED * course.worst or is_telling else RECOVERED
         close_level(stream, window, work, outcome, stream.count - 1)
     return not story.is_open
+
+
+@kernel
+def closing_mark(stream: Stream, worst: float) -> float:
+    """The distance within which trouble of this size is over."""
+    return min(th.RETURNED * worst, max(th.NEAR * spread_of(stream), th.NEARLY * worst))
 
 
 @kernel
@@ -143,6 +154,24 @@ def close_level(stream: Stream, window: Window, work: Workspace, outcome: int, e
 
 
 @kernel
+def may_return(stream: Stream) -> bool:
+    """Whether the last problem closed so lately that a move the other way belongs to it."""
+    closed, began = stream.health.stories[LEVEL_STORY].paged, stream.health.course.began
+    return stream.count - closed < max(th.RETURN_READINGS, th.RETURN_LENGTHS * (closed - began))
+
+
+@kernel
+def reconsider(stream: Stream, tick: float) -> None:
+    """A new normal that soon goes back was trouble after all, however quietly it returns."""
+    story, course = stream.health.stories[LEVEL_STORY], stream.health.course
+    has_turned = course.sign * stream.health.by_ticks.stay <= -th.HOLD_TICKS
+    is_back = course.sign * (tick - story.expected) < 0 and not course.is_seasonal
+    if has_turned and is_back and may_return(stream):
+        accept(stream, story.expected)
+        course.was_accepted = False
+
+
+@kernel
 def accept(stream: Stream, level: float) -> None:
     """Expect this level from now on."""
     health = stream.health
@@ -154,6 +183,7 @@ def accept(stream: Stream, level: float) -> None:
 @kernel
 def settle(stream: Stream) -> None:
     """What led up to now has been told."""
+    ladder.overstays(stream.health.by_ticks, 0, 1.0)
     ladder.settle(stream.health.by_ticks)
     ladder.settle(stream.health.by_slots)
     calendar.settle(stream.health.calendar)

@@ -12,6 +12,8 @@ from streamcp.detection.problems.level import (
     accept,
     begin_level,
     close_level,
+    closing_mark,
+    may_return,
     note_level,
     page_level,
 )
@@ -40,7 +42,7 @@ def weigh_move(stream: Stream, window: Window, work: Workspace, level: float) ->
     if story.is_open and sign == course.sign:
         cite(story, move.change)
         now = sign * (level - story.expected)
-        is_fresh = move.place > story.paged + th.FRESH_AFTER and size > th.FRESH * course.worst
+        is_fresh = move.place > story.paged + th.PAUSE and size > th.FRESH * course.worst
         if not (is_fresh and now > course.worst):
             return
         note_level(stream, window, now)
@@ -56,7 +58,7 @@ def weigh_move(stream: Stream, window: Window, work: Workspace, level: float) ->
         if not move.is_sharp or move.place < oldest(stream, window):  # a slope begins at its foot
             begin_story(story, move.change.index, move.change.time)
         cite(story, move.change)
-    if course.worst > 0:
+    if course.worst > (0.0 if move.change.severity == CRITICAL else th.ASIDE * health.lead):
         page_level(stream, window, work, course.worst)
         health.lead = math.nan
 
@@ -77,7 +79,7 @@ def _size_needed(
     )
     has_gone_on = sign * (level - move.landing) > abs(move.landing - before)
     slowness = age / (age + th.SLOW) if has_gone_on or not move.is_sharp else 0.0
-    youth = (th.YOUNG_STEP + th.YOUNG_DRIFT * slowness) / (1 + health.baseline.crossings)
+    youth = (th.YOUNG_CROSSINGS + th.YOUNG_DRIFT * slowness) / (1 + health.baseline.crossings)
     caution, brevity = params.caution * unrest_of(stream), 1 + th.BRIEF / age
     needed, away = caution * th.LEAST_STEP * (brevity + youth) * health.lead, sign * (level - usual)
     is_promised = move.change.severity == CRITICAL and size >= params.critical_change
@@ -160,17 +162,21 @@ def weigh_breach(stream: Stream, window: Window, work: Workspace) -> None:
 def _make_way(
     stream: Stream, window: Window, work: Workspace, sign: int, level: float, least: float
 ) -> bool:
-    """Close any open problem, which went the other way. False if this is merely its return."""
+    """Close any open problem, which went the other way. False if this is the last one's tail."""
     health = stream.health
     story, course = health.stories[LEVEL_STORY], health.course
-    lately = max(th.RETURN_READINGS, th.RETURN_LENGTHS * (story.paged - course.began))
-    if sign == -course.sign and (story.is_open or stream.count - story.paged < lately):
+    since, from_usual = (
+        stream.count - story.paged,
+        sign * (level - baseline_now(stream, window, course.is_seasonal)),
+    )
+    if sign == course.sign and since < th.RETURN_READINGS and not course.was_accepted:
+        return from_usual > closing_mark(stream, course.worst)  # or it has just recovered to this
+    if sign == -course.sign and (story.is_open or may_return(stream)):
         beyond = sign * (level - story.expected)
         if not course.was_accepted:
-            from_usual = sign * (level - baseline_now(stream, window, course.is_seasonal))
             beyond = from_usual if course.is_seasonal else min(beyond, from_usual)
         overshoot = max(min(th.OVERSHOOT * course.worst, th.NEAR * spread_of(stream)), least)
-        is_down = sign < 0 and has_collapsed(level, stream.envelope.ground[0])
+        is_down = sign < 0 and has_collapsed(level, min(stream.envelope.ground[0], story.expected))
         if stream.bounds.breach != 0 or (beyond < overshoot and not is_down):
             if course.was_accepted:
                 accept(stream, level)

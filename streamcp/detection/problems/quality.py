@@ -5,14 +5,20 @@ import math
 from streamcp.compiled import kernel
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.baseline import spread_of
-from streamcp.detection.problems.calendar import SLOT, forecast, unit_at
+from streamcp.detection.problems.calendar import SLOT, unit_at
 from streamcp.detection.problems.level import settle
-from streamcp.detection.problems.story import begin_story, cite, close_story, has_held, page
+from streamcp.detection.problems.story import (
+    begin_story,
+    cite,
+    close_story,
+    has_held,
+    page,
+    unrest_of,
+)
 from streamcp.detection.quality.loudness import as_scale
 from streamcp.detection.quality.missing import last_level
 from streamcp.detection.readings.window import oldest, raw, slot_at
 from streamcp.detection.state.health import (
-    DAILY,
     LEVEL_STORY,
     NEW_NORMAL,
     NOISE_STORY,
@@ -50,15 +56,21 @@ def hear_quality_alert(stream: Stream, window: Window, work: Workspace, change: 
 
 @kernel
 def _is_loud(stream: Stream, change: Change) -> bool:
-    """Beside the spread, and beside how scatter and level grow at this time of every day."""
-    days, slot = stream.health.calendar, stream.intake.time // SLOT
-    now, earlier = slot + 2, slot - th.NOISE_SLOTS
-    growth = unit_at(days, now) / unit_at(days, earlier)
-    usual = days.origin + forecast(days, DAILY, earlier)
-    if usual > change.before:
-        growth = max(growth, (days.origin + forecast(days, DAILY, now)) / usual / 2)
-    is_usual = days.has_pattern and change.after < th.NOISE_SEASON * growth * change.before
-    return change.after >= th.LEAST_NOISE * spread_of(stream) and not is_usual
+    """Beside the spread, and beside how scatter grows at this time of every day."""
+    days, growth = stream.health.calendar, unrest_of(stream)
+    if days.has_pattern:
+        onset, now, quietest, loudest = (
+            change.time // SLOT,
+            stream.intake.time // SLOT,
+            math.inf,
+            0.0,
+        )
+        for k in range(th.NOISE_SLOTS):
+            quietest = min(quietest, unit_at(days, onset - k))
+            loudest = max(loudest, unit_at(days, max(now + 1 - k, onset)))
+        growth = max(growth, loudest / quietest)
+    least = max(th.LEAST_NOISE * spread_of(stream), th.LOUDER * growth * change.before)
+    return change.after >= least
 
 
 @kernel

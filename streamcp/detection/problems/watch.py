@@ -11,7 +11,7 @@ from streamcp.detection.problems import baseline, ladder
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.baseline import spread_of, usual_level
 from streamcp.detection.problems.departures import add_to_slot, climb_by_ticks
-from streamcp.detection.problems.level import close_level, follow_level
+from streamcp.detection.problems.level import close_level, follow_level, reconsider
 from streamcp.detection.problems.opening import weigh_breach, weigh_move
 from streamcp.detection.problems.quality import follow_quality, hear_quality_alert
 from streamcp.detection.problems.story import close_story, is_troubled
@@ -70,6 +70,8 @@ def _take_tick(stream: Stream, window: Window, work: Workspace) -> None:
     if not math.isnan(health.lead):
         lately = min(TICK_READINGS, max(stream.cleared - stream.move.place, 1))
         weigh_move(stream, window, work, recent_level(stream, lately))
+    if health.course.was_accepted:
+        reconsider(stream, tick.value)
     if health.baseline.ticks:
         climb_by_ticks(stream, window, work, tick)
     if not is_troubled(stream):

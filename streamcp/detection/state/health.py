@@ -16,7 +16,7 @@ SLOTS, DAYS = 48, 21
 DAILY, WEEKLY, YESTERDAY, EARLY, LATE = range(5)  # the forecasts; the last two are DAILY, shifted
 PROFILES, FORECASTS = 3, 5
 RUNGS, RUN, PERIODS = 4, 4, 12
-STAY = RUNGS  # the row of a ladder for how long it stays on one side
+STAY = RUNGS  # the row of a ladder for what lasts: a stay on one side, or a CUSUM
 JUMPS, CITED = 8, 3
 
 # By position in `Watched`, and in the literals of `streamcp.problems`.
@@ -39,13 +39,13 @@ class Tick(NamedTuple):
 class Baseline:
     """A straight line through the ticks outside problems, by weights that fade."""
 
-    ticks: int
-    level: float  # their mean, and their mean position
+    level: float  # the ticks' mean, and their mean position
     centre: float
     deviation: float  # their standard deviation
     variance: float  # of their positions
     covariance: float  # of the two, over `deviation`
     slope: float  # for each reading; 0 unless it explains most of the deviation
+    ticks: Small
     crossings: Small  # of the line
     side: Tiny
 
@@ -55,6 +55,7 @@ class Ladder:
 
     steps: int
     stay: Small  # steps in a row on one side, with its sign
+    total: Rough  # their CUSUM, for slots
     stays: Small  # that have ended
     span: Small  # steps in a period
     due: Small  # steps until this one ends
@@ -63,7 +64,7 @@ class Ladder:
     is_grown: bool  # periods are as long as they get
     blocks: Annotated[Floats, np.float32, RUNGS, RUN]  # the latest means at each rung
     peak: Annotated[Floats, np.float32, RUNGS + 1, 2]  # of this period: downwards, upwards
-    usual: Annotated[Floats, np.float32, RUNGS + 1, 2]  # from `peaks`
+    usual: Annotated[Codes, np.uint16, RUNGS + 1, 2]  # from `peaks`
     peaks: Annotated[Codes, np.uint16, RUNGS + 1, 2, PERIODS]
 
 
@@ -91,6 +92,7 @@ class Calendar:
     has_pattern: bool
     lately: Annotated[Floats, np.float32, FORECASTS]  # each one's error, over hours and over days
     lasting: Annotated[Floats, np.float32, FORECASTS]
+    lean: Annotated[Floats, np.float32, FORECASTS]  # how far each has been out, in `scatter`s
     profiles: Annotated[Codes, np.uint16, PROFILES, SLOTS]
     scatter: Annotated[Codes, np.uint16, SLOTS]  # the mean absolute residual at each slot
     days: Annotated[Sequence[Day], Day, DAYS]
