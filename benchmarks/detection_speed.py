@@ -31,8 +31,8 @@ def best_rates(jobs, repeats):
     return rates
 
 
-def at_once(y, **settings):
-    Detector(**settings).update(y)
+def at_once(y, times=None, **settings):
+    Detector(**settings).update(y, times)
     return len(y)
 
 
@@ -71,6 +71,12 @@ def one_stream(repeats):
         jobs = [partial(at_once, y, **{name: value}), partial(at_once, y)]
         changed, usual = best_rates(jobs, repeats)
         show(f"`{name}: {value}`, white noise", changed, "the default", usual)
+    for seconds in (60, 300, 3600):
+        times = seconds * np.arange(LENGTH)
+        daily = y + 10 * np.sin(2 * np.pi * times / 86400)
+        jobs = [partial(at_once, daily, times, emit=emit) for emit in ("both", "changes")]
+        changed, usual = best_rates(jobs, repeats)
+        show(f"`emit: both`, a daily cycle read every {seconds} s", changed, "the default", usual)
 
 
 def recorded(folder, repeats):
