@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -52,23 +53,26 @@ class Board:
     """Problems that began together share a row."""
 
     def __init__(self, cases: Iterable[Case]) -> None:
-        by_id = {case.page.id: case for case in cases}
-        self._cases = list(by_id.values())
-        groups = ([by_id[p.id] for p in group] for group in by_onset(c.page for c in self._cases))
-        # In each, and among them, the worst of those that are open comes first.
-        self._groups = [sorted(group, key=_urgency, reverse=True) for group in groups]
-        self._groups.sort(key=lambda group: _urgency(group[0]), reverse=True)
-        self._group_of = {case.page.id: group for group in self._groups for case in group}
+        self._by_id = {case.page.id: case for case in cases}
+        self._cases = list(self._by_id.values())
         self._by_stream: dict[str, list[Case]] = {}
-        for case in sorted(self._cases, key=_urgency, reverse=True):
+        for case in self._cases:
             self._by_stream.setdefault(case.page.stream, []).append(case)
 
     def of_stream(self, name: str) -> list[Case]:
         """The open ones first, and then by how bad they are."""
-        return self._by_stream.get(name, [])
+        return _by_urgency(self._by_stream.get(name, []))
 
     def group_of(self, problem_id: str) -> list[Case]:
-        return self._group_of.get(problem_id, [])
+        groups = (g for g in self._groups if any(case.page.id == problem_id for case in g))
+        return next(groups, [])
+
+    @cached_property
+    def _groups(self) -> list[list[Case]]:
+        """In each, and among them, the worst open one comes first. Slow in a storm."""
+        pages = by_onset(case.page for case in self._cases)
+        groups = (_by_urgency(self._by_id[page.id] for page in group) for group in pages)
+        return sorted(groups, key=lambda group: _urgency(group[0]), reverse=True)
 
     def picture(
         self,
@@ -121,6 +125,10 @@ def _row(group: Sequence[Case]) -> dict[str, Any]:
 
 def _held(group: Sequence[Case], held: Callable[[Case], str | None]) -> str | None:
     return held(group[0]) if all(held(case) for case in group if not case.closing) else None
+
+
+def _by_urgency(cases: Iterable[Case]) -> list[Case]:
+    return sorted(cases, key=_urgency, reverse=True)
 
 
 def _urgency(case: Case) -> tuple[bool, tuple[int, float]]:
