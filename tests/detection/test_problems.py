@@ -197,6 +197,14 @@ def test_a_calm_that_was_accepted_does_not_hide_the_next(seed):
     assert late[2].detected_index > len(before)
 
 
+@pytest.mark.parametrize("size", [0.8, 1.5, 3])
+def test_a_small_new_normal_stays_accepted(size):
+    shifted = (noisy(50, *[50 + size] * 3, each=10_000, seed=seed) for seed in range(10))
+    stories = [outline(problems(y, minutes(y))) for y in shifted]
+    assert any("new_normal" in told for told in stories)
+    assert not any("new_normal" in told[:-1] for told in stories)
+
+
 def test_problems_without_end_do_not_overflow_a_period():
     detector, spans = Detector(emit="problems", critical_above=20), []
     for seed in range(300):

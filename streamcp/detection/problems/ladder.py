@@ -40,10 +40,9 @@ def climb(ladder: Ladder, residual: float, rule: Rule) -> tuple[int, int]:
             earlier = blocks[(number - back) % RUN]
             low, high = min(low, earlier), max(high, earlier)
         side, departure = int(low > 0), max(low, -high)
-        is_due = (
-            departure > _usual(ladder, rung, side) and (2 * side - 1) * residual > departure / 2
-        )
-        if sign == 0 and is_due and departure > _limit(ladder, rung, side, rule):
+        is_unusual = departure > _usual(ladder, rung, side)  # seldom, which spares the rest
+        is_due = is_unusual and sign == 0 and (2 * side - 1) * residual > departure / 2
+        if is_due and departure > _limit(ladder, rung, side, rule):
             sign, steps = 2 * side - 1, run * ladder.steps // number
         ladder.peak[rung, side] = max(ladder.peak[rung, side], departure)
         if rung > 0:
@@ -62,9 +61,8 @@ def _usual(ladder: Ladder, row: int, side: int) -> float:
 def _limit(ladder: Ladder, rung: int, side: int, rule: Rule) -> float:
     seen = ladder.steps / RUN**rung  # times the rung's length
     least = max(rule.least, th.OF_BRIEF * _usual(ladder, 0, side)) if rung else rule.brief
-    caution = (
-        rule.caution * (rule.unrest if rung < 2 else 1.0) * (1 + (th.YOUNG_LADDER / seen) ** 2)
-    )
+    youth = (th.YOUNG_LADDER / seen) ** 2
+    caution = rule.caution * (rule.unrest if rung < 2 else 1.0) * (1 + youth)
     limit = caution * (th.MARGIN * _usual(ladder, rung, side) + least)
     return limit if ladder.steps >= th.FEWEST_STEPS else math.inf
 

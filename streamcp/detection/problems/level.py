@@ -162,11 +162,14 @@ def may_return(stream: Stream) -> bool:
 
 @kernel
 def reconsider(stream: Stream, tick: float) -> None:
-    """A new normal that soon goes back was trouble after all, however quietly it returns."""
-    story, course = stream.health.stories[LEVEL_STORY], stream.health.course
-    has_turned = course.sign * stream.health.by_ticks.stay <= -th.HOLD_TICKS
-    is_back = course.sign * (tick - story.expected) < 0 and not course.is_seasonal
-    if has_turned and is_back and may_return(stream):
+    """A lull that was accepted is over with the next burst, which is too usual to be a move."""
+    story, course, spread = (
+        stream.health.stories[LEVEL_STORY],
+        stream.health.course,
+        spread_of(stream),
+    )
+    is_burst = course.sign * (story.expected - tick) > th.NEAR * spread
+    if is_burst and course.worst < spread and not course.is_seasonal and may_return(stream):
         accept(stream, story.expected)
         course.was_accepted = False
 

@@ -47,11 +47,8 @@ def weigh_move(stream: Stream, window: Window, work: Workspace, level: float) ->
             return
         note_level(stream, window, now)
     else:
-        offset = (
-            0.0
-            if health.calendar.has_pattern
-            else before - usual_level(health.baseline, move.place)
-        )
+        usual = usual_level(health.baseline, move.place)
+        offset = 0.0 if health.calendar.has_pattern else before - usual
         if not _make_way(stream, window, work, sign, level, needed):
             return
         begin_level(stream, window, work, (sign, level, offset), SHORTEST_LEVEL)
@@ -72,11 +69,8 @@ def _size_needed(
     A slow move may be the stream's own wander, above all if little of that has been seen.
     """
     health, move, age = stream.health, stream.move, stream.count - stream.move.place
-    sign, before, usual = (
-        move.sign,
-        move.change.before,
-        baseline_now(stream, window, health.calendar.has_pattern),
-    )
+    sign, before = move.sign, move.change.before
+    usual = baseline_now(stream, window, health.calendar.has_pattern)
     has_gone_on = sign * (level - move.landing) > abs(move.landing - before)
     slowness = age / (age + th.SLOW) if has_gone_on or not move.is_sharp else 0.0
     youth = (th.YOUNG_CROSSINGS + th.YOUNG_DRIFT * slowness) / (1 + health.baseline.crossings)
@@ -94,11 +88,8 @@ def _size_needed(
         away = min(away, sign * (raw(slot_at(window, stream.count - 1)) - usual))
         return needed if away > th.AWAY_SEASON * needed else math.inf
     may_be_return = sign * (usual - before) > th.NEAR * health.lead
-    return (
-        needed
-        if away > max(th.AWAY_DRIFT * slowness * needed, health.lead * may_be_return)
-        else math.inf
-    )
+    has_left = away > max(th.AWAY_DRIFT * slowness * needed, health.lead * may_be_return)
+    return needed if has_left else math.inf
 
 
 @kernel
@@ -118,11 +109,8 @@ def weigh_departure(
         params.min_relative_change * abs(usual),
     )
     is_large = (params.watches_level and size > least) or size >= params.critical_change
-    if not (
-        is_large
-        and params.direction != -sign
-        and _make_way(stream, window, work, sign, level, spread)
-    ):
+    is_wanted = is_large and params.direction != -sign
+    if not (is_wanted and _make_way(stream, window, work, sign, level, spread)):
         return
     begin_level(stream, window, work, (sign, level, 0.0), readings)
     if readings > len(window):  # it began before what the fit can see
@@ -165,11 +153,9 @@ def _make_way(
     """Close any open problem, which went the other way. False if this is the last one's tail."""
     health = stream.health
     story, course = health.stories[LEVEL_STORY], health.course
-    since, from_usual = (
-        stream.count - story.paged,
-        sign * (level - baseline_now(stream, window, course.is_seasonal)),
-    )
-    if sign == course.sign and since < th.RETURN_READINGS and not course.was_accepted:
+    from_usual = sign * (level - baseline_now(stream, window, course.is_seasonal))
+    is_soon = stream.count - story.paged < th.RETURN_READINGS
+    if sign == course.sign and is_soon and not course.was_accepted:
         return from_usual > closing_mark(stream, course.worst)  # or it has just recovered to this
     if sign == -course.sign and (story.is_open or may_return(stream)):
         beyond = sign * (level - story.expected)

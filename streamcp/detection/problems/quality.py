@@ -59,12 +59,8 @@ def _is_loud(stream: Stream, change: Change) -> bool:
     """Beside the spread, and beside how scatter grows at this time of every day."""
     days, growth = stream.health.calendar, unrest_of(stream)
     if days.has_pattern:
-        onset, now, quietest, loudest = (
-            change.time // SLOT,
-            stream.intake.time // SLOT,
-            math.inf,
-            0.0,
-        )
+        onset, now = change.time // SLOT, stream.intake.time // SLOT
+        quietest, loudest = math.inf, 0.0
         for k in range(th.NOISE_SLOTS):
             quietest = min(quietest, unit_at(days, onset - k))
             loudest = max(loudest, unit_at(days, max(now + 1 - k, onset)))

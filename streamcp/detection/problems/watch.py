@@ -24,6 +24,7 @@ from streamcp.kinds import NOISE
 from streamcp.readings import NO_TIME, SECOND
 
 TICK_READINGS, TICK_SECONDS = 8, 990.0  # at most: a quarter of an hour, and some jitter
+LONGEST_HOP = 1700.0  # seconds: half an hour, less some jitter
 UNTIMED_PACE = 60.0  # seconds that a reading without a time stands for
 
 
@@ -65,7 +66,8 @@ def _take_tick(stream: Stream, window: Window, work: Workspace) -> None:
     follow_quality(stream, window, work, tick.seconds)
     if health.stories[LEVEL_STORY].is_open:
         health.held[LEVEL_STORY] += tick.seconds
-        if stream.count - health.course.solved >= work.params.hop or tick.readings < TICK_READINGS:
+        unsolved = stream.count - health.course.solved
+        if unsolved >= work.params.hop or unsolved * tick.pace >= LONGEST_HOP:
             follow_level(stream, window, work, tick.readings)
     if not math.isnan(health.lead):
         lately = min(TICK_READINGS, max(stream.cleared - stream.move.place, 1))
