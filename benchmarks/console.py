@@ -1,6 +1,7 @@
 """What the console costs a worker that detects flat out, beside the same worker with no viewer."""
 
 import argparse
+import gc
 import itertools
 import statistics
 import time
@@ -47,6 +48,7 @@ def detect(worker, source, seconds):
     while (elapsed := time.monotonic() - began) < seconds:
         worker.feed(batch := next(source))
         readings += len(batch)
+        gc.freeze()  # the logs stand for topics, whose messages no worker's collector walks
     return readings / elapsed, (time.process_time() - time.thread_time() - others) / elapsed
 
 
