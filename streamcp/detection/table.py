@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Container
 from functools import cache, lru_cache
 from operator import itemgetter
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from streamcp.compiled import specialised
 from streamcp.detection import engine
 from streamcp.detection.changes.outcomes import OUTCOMES
 from streamcp.detection.output.bulletins import problem_of
-from streamcp.detection.output.context import context_of
+from streamcp.detection.output.context import context_of, problem_context_of
 from streamcp.detection.output.eventing import event_of
 from streamcp.detection.output.views import Summary, View, summarise, view_of
 from streamcp.detection.settings import Settings
@@ -166,9 +166,7 @@ class StreamTable:
 
     def context(self, row: int, onset: int) -> Context | None:
         """The readings around this index, for an event, unless the settings leave them out."""
-        return cast(
-            Context | None, context_of(self._streams, self._windows, row, onset, self.settings)
-        )
+        return context_of(self._streams, self._windows, row, onset, self.settings)
 
     def view(self, row: int) -> View:
         return view_of(self._streams, self._windows, row, self.settings)
@@ -223,9 +221,7 @@ class StreamTable:
         for bulletin in _scratch.bulletins[:bulletins].tolist() if bulletins else ():
             row = int(rows[bulletin[0]])
             onset = bulletin[-1][1]
-            band = context_of(
-                self._streams, self._windows, row, onset, self.settings, with_band=True
-            )
+            band = problem_context_of(self._streams, self._windows, row, onset, self.settings)
             problem = problem_of(self.names[row], self.labels[row], bulletin, band, self.settings)
             found.append((bulletin[0], problem))
         return found
@@ -261,7 +257,7 @@ def take_outcomes() -> dict[str, int]:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from disk, so that no later call has to."""
-    table = StreamTable(Settings())
+    table = StreamTable(Settings(), "both")
     row = table.add("", {})
     table.advance(np.full(64, row), np.arange(64), np.arange(64.0) % 3)
     table.view(row)

@@ -15,6 +15,8 @@ from streamcp.events import Context
 from streamcp.problems import ProblemContext
 from streamcp.readings import Floats, Ints
 
+_Points = tuple[Ints, Floats, Floats]  # indices, epoch seconds and values
+
 
 def shown(level: Any, settings: Settings) -> Any:
     """Angles are watched unwrapped, and shown between 0 and 360."""
@@ -22,12 +24,29 @@ def shown(level: Any, settings: Settings) -> Any:
 
 
 def context_of(
-    streams: Any, windows: Any, row: int, onset: int, settings: Settings, *, with_band: bool = False
-) -> Any:
-    """A `Context` or a `ProblemContext`; None if there are no readings, or none is wanted."""
+    streams: Any, windows: Any, row: int, onset: int, settings: Settings
+) -> Context | None:
+    """None if there are no readings, or none is wanted."""
+    return _context(streams, windows, row, onset, settings, _points())
+
+
+def problem_context_of(
+    streams: Any, windows: Any, row: int, onset: int, settings: Settings
+) -> ProblemContext | None:
+    indices, seconds, _ = points = _points()
+    if (context := _context(streams, windows, row, onset, settings, points)) is None:
+        return None
+    band = band_at(streams, row, indices[: len(context["index"])], seconds, settings)
+    expected, low, high = band.tolist()
+    return ProblemContext(**context, expected=expected, low=low, high=high)
+
+
+def _context(
+    streams: Any, windows: Any, row: int, onset: int, settings: Settings, points: _Points
+) -> Context | None:
     if not settings.context:
         return None
-    indices, seconds, values = points = _points()
+    indices, seconds, values = points
     count, is_timed, window_start = _gather()(streams, windows, row, onset, points)
     if not count:
         return None
@@ -38,10 +57,7 @@ def context_of(
     }
     if context["index"][0] < window_start:
         context["window_start"] = window_start
-    if not with_band:
-        return context
-    expected, low, high = band_at(streams, row, indices[:count], seconds, settings).tolist()
-    return ProblemContext(**context, expected=expected, low=low, high=high)
+    return context
 
 
 def band_at(streams: Any, row: int, indices: Ints, seconds: Floats, settings: Settings) -> Floats:
@@ -51,7 +67,7 @@ def band_at(streams: Any, row: int, indices: Ints, seconds: Floats, settings: Se
     return band
 
 
-def _points() -> tuple[Ints, Floats, Floats]:
+def _points() -> _Points:
     return np.empty(POINTS, np.int64), np.empty(POINTS), np.empty(POINTS)
 
 

@@ -84,8 +84,9 @@ def view_of(streams: Any, windows: Any, row: int, settings: Settings) -> View:
     if len(cleared):
         fitted[: len(cleared)] = _fit(stream, cleared, settings)
     indices = _indices_of(stream, slots)
-    expected, low, high = band_at(streams, row, indices, slots["time"] / SECOND, settings)
-    if not stream["health"]["baseline"]["ticks"]:  # nothing is expected yet, or problems are off
+    if stream["health"]["baseline"]["ticks"]:
+        expected, low, high = band_at(streams, row, indices, slots["time"] / SECOND, settings)
+    else:  # nothing is expected yet, or problems are off
         expected = low = high = np.full(len(slots), np.nan)
     past_time, past_value = _past(stream, first)
     return View(
