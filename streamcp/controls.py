@@ -47,7 +47,12 @@ class Mute(msgspec.Struct, frozen=True, dict=True, tag="mute"):
 
 class Acknowledgement(msgspec.Struct, frozen=True, tag="acknowledgement"):
     problem: str
-    severity: Severity  # at the time: the problem pages again at any other
+    severity: Severity
+    seen: int | None = None  # the `detected_index` of the page; earlier releases stored none
+
+    def covers(self, page: Problem) -> bool:
+        is_seen = page.status == "opened" if self.seen is None else page.detected_index <= self.seen
+        return is_seen and page.severity == self.severity
 
 
 class Acceptance(msgspec.Struct, frozen=True, tag="acceptance"):
@@ -105,8 +110,8 @@ class Controls:
         return ended
 
     def acknowledge(self, problem: Problem) -> None:
-        """It pages no more, unless its severity changes."""
-        self._store(Acknowledgement(problem.id, problem.severity))
+        """It covers what was seen, so the problem pages again if it worsens."""
+        self._store(Acknowledgement(problem.id, problem.severity, problem.detected_index))
 
     def accept(self, problem: Problem) -> None:
         """Ask whoever detects its stream to close it as the new normal."""
@@ -123,7 +128,8 @@ class Controls:
         return next((mute for mute in reversed(self.mutes()) if mute.covers(problem)), None)
 
     def is_acknowledged(self, problem: Problem) -> bool:
-        return self._acknowledged.get(problem.id) == Acknowledgement(problem.id, problem.severity)
+        found = self._acknowledged.get(problem.id)
+        return found is not None and found.covers(problem)
 
     def is_accepted(self, problem: Problem) -> bool:
         return problem.id in self.accepted

@@ -42,10 +42,11 @@ def test_a_mute_that_makes_no_sense_is_refused(seconds, match, cause):
         Controls().mute(seconds, match=match)
 
 
-def test_an_acknowledgement_does_not_cover_a_graver_problem():
+def test_an_acknowledgement_covers_only_what_was_seen():
     controls = Controls()
     controls.acknowledge(make_problem())
-    assert controls.is_acknowledged(make_problem(status="worsened"))
+    assert controls.is_acknowledged(make_problem())
+    assert not controls.is_acknowledged(make_problem(status="worsened", detected_index=400))
     assert not controls.is_acknowledged(make_problem(status="worsened", severity="critical"))
 
 

@@ -69,11 +69,11 @@ def test_what_is_still_wrong_pages_when_its_mute_ends():
     assert desk() == []
 
 
-def test_an_acknowledged_problem_pages_only_if_it_gets_graver():
+def test_an_acknowledged_problem_pages_again_when_it_worsens():
     desk = Desk()
     desk(make_problem("a"))
     desk.controls.acknowledge(make_problem("a"))
-    assert desk(make_problem("a", "worsened")) == []
+    assert desk(make_problem("a", "worsened", detected_index=400)) == ["a worsened"]
     assert desk(*story("a", severity="critical")[1:]) == ["a worsened", "a closed"]
 
 

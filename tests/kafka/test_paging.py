@@ -90,6 +90,7 @@ def test_open_problems_mutes_and_acknowledgements_outlive_both_sides(broker, tmp
 
         assert statuses(harness)["rack-0"] == ["opened", "worsened", "closed"]
         assert told(hook) == dict.fromkeys(RACKS, ["opened", "closed"]) | {  # noqa: RUF024
+            "rack-0": ["opened", "worsened", "closed"],
             "rack-1": ["opened", "worsened", "closed"],
             "fan-lasting": ["opened"],
         }
