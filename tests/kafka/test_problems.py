@@ -63,6 +63,19 @@ def test_another_detectors_crash_leaves_each_story_whole(harness):
     assert_each_problem_is_whole(harness.problems())
 
 
+def test_labels_that_no_message_could_hold_are_left_out(harness):
+    labels = {f"{n}".ljust(1024, "\x01"): "é" * 512 for n in range(127)} | {"site": "north"}
+    first = json.dumps({"value": 20, "timestamp": 1, "labels": labels}, ensure_ascii=False)
+    harness.send([(b"wordy", first.encode())], partition=0)
+    worker = harness.start()
+    send_levels(harness, 0, wordy=TROUBLE + CALM, plain=TROUBLE)
+    assert statuses(harness) == {"wordy": ["opened", "closed"], "plain": ["opened"]}
+    opened, closed = (message["labels"] for message in harness.problems()["wordy"])
+    assert opened == closed
+    assert {"site": "north"}.items() < opened.items() < labels.items()
+    assert "longest labels" in worker.log
+
+
 def test_a_deleted_topic_is_created_again(harness):
     worker = harness.start().await_ready()
     harness.admin.delete_topics([harness.kafka.problems_topic])

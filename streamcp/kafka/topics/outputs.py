@@ -1,8 +1,11 @@
 """The topics that a worker writes, and its messages for them."""
 
+import json
 import logging
 import time
 from collections.abc import Collection
+from dataclasses import replace
+from itertools import accumulate
 
 from kafka import TopicPartition
 
@@ -15,7 +18,7 @@ from streamcp.kafka.client.records import Received
 from streamcp.kafka.client.transactions import MAX_REQUEST_BYTES, ProducerRecord
 from streamcp.problems import Problem
 from streamcp.readings import Reject
-from streamcp.text import counted, printable
+from streamcp.text import counted, printable, quoted
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +59,10 @@ class Outputs:
         )
         self.has_problems_topic = False
         self._try_problems_topic()
-        limits = map(cluster.max_message_bytes, self.published)
-        self.batch_bytes = min(_BATCH_BYTES, self._letter_bytes, *limits)
+        self._message_bytes = min(
+            MAX_REQUEST_BYTES, *map(cluster.max_message_bytes, self.published)
+        )
+        self.batch_bytes = min(_BATCH_BYTES, self._letter_bytes, self._message_bytes)
 
     @property
     def published(self) -> list[str]:
@@ -126,14 +131,27 @@ class Outputs:
         return found.partitions
 
     def event(self, event: Event, backlog_age: int | None) -> ProducerRecord:
-        value = event.to_json().encode()
-        headers = cloudevents_headers(event, Origin(self._config.group, backlog_age))
-        return ProducerRecord(self._config.alerts_topic, value, event.stream.encode(), headers)
+        return self._message(self._config.alerts_topic, event, backlog_age)
 
     def problem(self, problem: Problem, backlog_age: int | None) -> ProducerRecord:
-        value, key = problem.to_json().encode(), problem.stream.encode()
-        headers = cloudevents_headers(problem, Origin(self._config.group, backlog_age))
-        return ProducerRecord(self._config.problems_topic, value, key, headers)
+        return self._message(self._config.problems_topic, problem, backlog_age)
+
+    def _message(self, topic: str, message: Event | Problem, age: int | None) -> ProducerRecord:
+        """One that Kafka refused would stop the worker at every start, so it is made to fit."""
+        key, value = message.stream.encode(), message.to_json().encode()
+        headers = cloudevents_headers(message, Origin(self._config.group, age))
+        if len(value) > self._message_bytes // 2:
+            message = _with_labels_within(self._message_bytes // 2, message)
+            value = message.to_json().encode()
+        room = self._message_bytes - _FRAMING_BYTES - sum(len(n) + len(v) for n, v in headers)
+        if len(key) + len(value) > room:
+            value = replace(message, context=None).to_json().encode()
+        if len(key) + len(value) > room:
+            detail = f"a message on {quoted(message.stream)} is over max.message.bytes of {topic}"
+            log.error("%s, and goes to %s", detail, self._config.dead_letters)
+            unsent = Received(TopicPartition(topic, -1), -1, key, value)
+            return self.dead_letter(unsent, Reject(0, "too_large", detail))
+        return ProducerRecord(topic, value, key, headers)
 
     def state(self, source: TopicPartition, key: bytes, value: bytes | None) -> ProducerRecord:
         return ProducerRecord(
@@ -185,6 +203,16 @@ def too_few_replicas(topic: str, replicas: int, wanted: int) -> str | None:
         "broker can stop detection; add replicas with kafka-reassign-partitions.sh, or accept "
         "this with kafka.replication_factor"
     )
+
+
+def _with_labels_within(size: int, message: Event | Problem) -> Event | Problem:
+    """It goes by the labels alone, so all messages of a problem or a change keep the same ones."""
+    sizes = sorted((len(json.dumps(pair)), pair[0]) for pair in message.labels.items())
+    totals = accumulate(each for each, _ in sizes)
+    kept = {name for (_, name), total in zip(sizes, totals, strict=True) if total <= size}
+    if len(kept) < len(sizes):
+        log.warning("leaving the longest labels of %s out of a message", quoted(message.stream))
+    return replace(message, labels={k: v for k, v in message.labels.items() if k in kept})
 
 
 def _cut(text: str, size: int) -> str:
