@@ -7,6 +7,7 @@ import yaml
 
 from streamcp.config.delivery import AlertmanagerConfig, WebhookConfig
 from streamcp.controls import Controls
+from streamcp.delivery.paging import alerts
 from streamcp.delivery.paging.budget import DAY
 from streamcp.delivery.paging.triage import Triage
 from streamcp.delivery.paging.wording import summary
@@ -82,6 +83,14 @@ def test_chat_tells_of_a_group_once_and_of_its_end_once_and_of_a_critical_first(
     assert over[0].startswith("[closed] 200 recovered after 12 min: `rack-199`, ")
 
 
+def test_chat_pages_for_a_problem_that_is_over_before_it_says_so():
+    with Hook() as hook:
+        line = Line(WebhookConfig(url=hook.url, body="text", send="problems"))
+        line.tell(*(make_problem("a", s, severity="critical") for s in ("opened", "closed")))
+        line.tell(now=2)
+    assert [call.json["text"].split()[0] for call in hook.calls] == ["[critical]", "[closed]"]
+
+
 def test_chat_does_not_wait_for_ever_for_the_last_of_a_group():
     with Hook() as hook:
         line = Line(WebhookConfig(url=hook.url, body="text", send="problems"))
@@ -134,16 +143,17 @@ def served(tmp_path_factory):
 
 
 @pytest.fixture
-def paged(served):
+def paged(served, monkeypatch):
     """Tell Alertmanager, and return what PagerDuty, Opsgenie and Slack then get."""
     real, *heard = served
+    monkeypatch.setattr(alerts, "_SECONDS_TO_FIRE", 1)
     line = Line(AlertmanagerConfig(urls=real.url, send="problems", budget=5))
 
     def paged(*problems, count=1, now=0):
         for calls in heard:
             calls.clear()
         line.tell(*problems, now=now)
-        eventually(lambda: all(len(calls) >= count for calls in heard), timeout=20)
+        eventually(lambda: line.tell() or all(len(calls) >= count for calls in heard), timeout=20)
         return [[call.json for call in calls] for calls in heard]
 
     return paged
@@ -163,6 +173,12 @@ def test_a_pager_gets_the_severity_the_title_and_the_end(paged, severity, priori
     assert (end["event_action"], end["dedup_key"]) == ("resolve", duty["dedup_key"])
     assert slack["attachments"][0]["title"] == "[closed] 1 problem"
     assert "recovered after 12 min" in slack["attachments"][0]["text"]
+
+
+def test_a_pager_rings_for_a_problem_that_is_over_before_it_is_sent(paged):
+    brief = (make_problem("brief", status, severity="critical") for status in ("opened", "closed"))
+    duty, *_ = paged(*brief, count=2)
+    assert [each["event_action"] for each in duty] == ["trigger", "resolve"]
 
 
 def test_a_group_names_the_worst_first_and_its_labels_stay_text(paged, served):

@@ -115,7 +115,7 @@ def launch(argv, environment, log_path, fault, is_hurried):
     os.environ.update(environment)
     if is_hurried:  # or every wait for a group to catch up would take a second
         committing._GAP_FOR_OFFSETS = 0.15
-        alerts._SECONDS_BETWEEN_REMINDERS = 1
+        alerts._SECONDS_BETWEEN_REMINDERS = alerts._SECONDS_TO_FIRE = 1
     if fault:
         fault()
     sys.exit(main(argv))

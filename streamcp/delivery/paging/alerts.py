@@ -8,7 +8,6 @@ import logging
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 
 import msgspec
 
@@ -27,12 +26,14 @@ from streamcp.delivery.paging import wording
 from streamcp.delivery.paging.channel import Channel
 from streamcp.delivery.paging.records import Digest, Notice, Page
 from streamcp.delivery.paging.triage import Triage
+from streamcp.delivery.receiver import remember
 from streamcp.pipeline.grouping import badness
 from streamcp.problems import Problem
 
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_REMINDERS = 30
+_SECONDS_TO_FIRE = 35  # at least: an alert that ends within `group_wait` notifies nobody
 _LEASE = 86_400  # an outage of streamcp must not look like a recovery
 _SECONDS_TO_REPEAT_ENDS = 900  # an Alertmanager may restart before it has passed one on
 _ALERTS_PER_REQUEST = 500
@@ -47,9 +48,19 @@ class ProblemAlerts(Channel):
         self._hold = config.hold
         self._members = [_Member(url.get_secret_value(), config) for url in config.urls]
         self._remind_at = 0.0
+        self._fired: dict[str, float] = {}  # when each problem's last page was sent
+        self._created = time.time()
 
     def due(self, triage: Triage, now: float) -> list[Notice]:
-        return list(islice(triage.outbox.values(), _ALERTS_PER_REQUEST))
+        """Each problem's next message, unless it ends an alert that has only just begun."""
+        firsts = {notice.problem.id: notice for notice in reversed(triage.outbox.values())}
+        latest = time.time() - _SECONDS_TO_FIRE
+        due = (
+            notice
+            for id_, notice in firsts.items()
+            if not notice.problem.outcome or self._fired.get(id_, self._created) <= latest
+        )
+        return sorted(due, key=lambda notice: notice.number)[:_ALERTS_PER_REQUEST]
 
     def send(self, triage: Triage, notices: Sequence[Notice]) -> None:
         now = time.time()
@@ -64,6 +75,8 @@ class ProblemAlerts(Channel):
                 alert = _alert(problem, notice.page, link, now, now + _LEASE)
                 firing[problem.id, notice.page.number] = alert
         self._post([*firing.values(), *ended])
+        for id_, _ in firing:
+            remember(self._fired, id_, now)
         for member in self._members:
             member.ends = [*member.ends, *((now, alert) for alert in ended)][-_MOST_ENDS:]
 

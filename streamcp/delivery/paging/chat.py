@@ -31,8 +31,7 @@ class ProblemChat(Channel):
     def send(self, triage: Triage, notices: Sequence[Notice]) -> None:
         incident = notices[0].page.incident
         closings = [notice for notice in notices if notice.problem.outcome]
-        # The last word on each. One that came and went meanwhile is told only as over.
-        told = list({notice.problem.id: notice for notice in closings or notices}.values())
+        told = list({notice.problem.id: notice for notice in notices}.values())
         problems = [notice.problem for notice in told]
         still_open = [case.problem for case in triage.incidents.members.get(incident, {}).values()]
         lines = (wording.ended if closings else wording.paged)(problems, still_open)
@@ -45,12 +44,12 @@ class ProblemChat(Channel):
         self._chat.say(f"digest-{digest.since:.0f}", wording.held_back(digest, triage.cases), None)
 
     def _due_of(self, triage: Triage, incident: Incident, notices: list[Notice]) -> list[Notice]:
-        if incident not in triage.incidents.members:
-            return notices if self._now >= _gathered(notices) else []
         if pages := [notice for notice in notices if not notice.problem.outcome]:
             count, last = self._posts.get(incident.id, (0, -math.inf))
             pause = 0 if incident.severity == "critical" else PAUSES[min(count, len(PAUSES) - 1)]
             return pages if self._now >= max(_gathered(pages), last + pause) else []
+        if incident not in triage.incidents.members:
+            return notices if self._now >= _gathered(notices) else []
         return notices if self._now >= notices[0].queued + _WAIT_FOR_THE_REST else []
 
 
