@@ -87,10 +87,12 @@ class Demo:
         readings = self._decoder.decode(records).readings
         with self._metrics.solve_duration.time():
             output = self._pipeline.feed(readings, records.times)
-        for each in self._controls.accepted.copy().values():
+        for each in self._controls.to_accept():
             if each.problem in self._pipeline.open_problems():
                 accepted = self._pipeline.accept(each.stream, each.kind)
                 output.extend([*accepted.events, *accepted.problems])
+                if not accepted.problems:
+                    self._controls.refuse(each)
         self._metrics.messages.inc(len(records))
         self._metrics.count(output.counts)
         self._metrics.count_events(output.events)

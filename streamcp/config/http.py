@@ -30,6 +30,12 @@ class HttpConfig(Section):
         default=False,
         description="Let the console mute, acknowledge and accept problems. Needs `token`.",
     )
+    user_header: str | None = Field(
+        default=None,
+        pattern=r"^[A-Za-z0-9_-]+$",
+        description="The header in which a proxy that you trust names who acts, such as "
+        "`X-Forwarded-User`. Unset, the console asks for a name.",
+    )
     token: SecretStr | None = Field(
         default=None,
         min_length=1,

@@ -2,6 +2,8 @@
 
 import time
 from collections import Counter
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from signal import SIGKILL
 
@@ -121,6 +123,30 @@ def test_an_accepted_level_closes_once_and_a_replay_keeps_it_normal(harness):
     assert last_message(harness, "tank").expected == pytest.approx(35, abs=1)
 
 
+def test_controls_say_who_acted_what_was_refused_and_go_with_their_topic(harness, capsys):
+    with Hook() as hook:
+        delivery = {"webhooks": {"hook": {"url": hook.url, "send": "problems"}}}
+        harness.configure(delivery=delivery, defaults={"critical_above": 100})
+        worker = harness.start().await_ready()
+        worker.await_log(f"created topic {harness.kafka.controls_topic}")
+        soon = f"{datetime.now(UTC) + timedelta(hours=1):%Y-%m-%dT%H:%M:%SZ}"
+        mute(harness, capsys, "--match", "fan", "--for", "2h", "--at", soon, "--note", "new belt")
+        mute(harness, capsys, "--match", "tank", "--for", "30d", "--by", "night shift")
+        planned, muted = mute(harness, capsys).splitlines()
+        assert f"from {soon} until" in planned
+        assert "fan  (new belt)  by " in planned
+        assert muted.endswith("tank  by night shift")
+
+        send_levels(harness, 0, start=int(time.time()) - 500, tank=TROUBLE + WORSE, fan=TROUBLE)
+        controls = KafkaControls(harness.kafka)
+        controls.accept(replace(last_message(harness, "tank"), basis="recent"))
+        worker.until(lambda: controls.load() or not controls.to_accept(), "refusing")
+        worker.until(lambda: list(told(hook)) == ["fan"], "paging")
+        harness.admin.delete_topics([harness.kafka.controls_topic])
+        worker.until(lambda: "tank" in told(hook), "forgetting the mute")
+    assert mute(harness, capsys) == "No mute is in force.\n"
+
+
 def test_a_backlog_pages_only_for_what_is_still_wrong_and_within_the_budget(harness):
     lasting = {f"up-{level}": [20, 20, 20, level] for level in (40, 60, 70)}
     send_levels(harness, 0, over=TROUBLE + CALM, **lasting)
@@ -153,6 +179,7 @@ def test_what_a_receiver_refuses_or_cannot_read_is_parked(harness):
         (["--match", "*"], "together with --for"),
         (["--for", "2h"], "give --match or --label"),
         (["--match", "*", "--for", "soon"], "should be a duration"),
+        (["--match", "*", "--for", "2h", "--at", "tonight"], "should be a time"),
         (["--label", "north", "--for", "2h"], "should be KEY=PATTERN"),
         (
             ["--match", "*", "--for", "2h", "--group", "mistyped"],

@@ -95,13 +95,14 @@ class Worker:
         self.topic = topic
         self.start_afresh(token)
 
-    def start_afresh(self, token=None, actions=False, **policy):
+    def start_afresh(self, token=None, actions=False, user_header=None, **policy):
         """Forget every stream and event, and go on serving at the same address."""
         self.log, self.problems = MemoryLog(), MemoryLog(clock=lambda: self.now)
         self.now = START / SECOND + 250
         self.pipeline = Pipeline(Policy.model_validate(policy))
         logs, policy = (self.log, self.problems), self.pipeline.policy
-        config, self.controls = HttpConfig(token=token, actions=actions), Controls()
+        config = HttpConfig(token=token, actions=actions, user_header=user_header)
+        self.controls = Controls()
         self.console = Console(config, *logs, policy, self.controls, lambda: self.now)
         self.console.watch(self.topic, 0, self.pipeline)
 

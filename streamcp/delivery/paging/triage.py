@@ -121,14 +121,14 @@ class Triage:
         if self._caught_up < case.backlog_until:
             self.counts["backlog"] += is_new
             return
-        if self._controls.mute_of(problem):
+        if self._controls.is_muted(problem):
             self.counts["muted"] += is_new
             return
         del self._owed[problem.id]
         case.is_owed, case.problem = False, replace(problem, context=None)
         self._changed[_CASE + problem.id] = case
         is_free = not self._config.posts_each_message and self.incidents.gathering(case, now)
-        if self._controls.is_acknowledged(problem):
+        if self._controls.acknowledgement_of(problem):
             self.counts["acknowledged"] += 1
         elif is_free or self._is_within_budget(case.problem, now):
             self.counts["pages"] += not is_free

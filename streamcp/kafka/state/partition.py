@@ -161,14 +161,23 @@ class Partition:
             self.pending.problems += self.ledger.set_publishing(has_topic)
             self.pipeline.must_snapshot = True
 
-    def accept(self, acceptances: Iterable[Acceptance]) -> None:
-        """Act on the new ones. Not in a replay, which starts from a snapshot taken after them."""
+    def accept(self, acceptances: Iterable[Acceptance]) -> list[Acceptance]:
+        """Act on the new ones, and return those that the detector refuses.
+
+        Not in a replay, which starts from a snapshot taken after them.
+        """
         fresh = [each for each in acceptances if self._accepted.get(each.problem) is not each]
-        open_ids = set(self.ledger.published_ids(self.pipeline.open_problems())) if fresh else ()
-        for each in fresh:
-            self._accepted[each.problem] = each
-            if each.problem in open_ids:
-                self._add(self.pipeline.accept(each.stream, each.kind))
+        self._accepted |= {each.problem: each for each in fresh}
+        open_ids = self.open_ids() if fresh else set()
+        own = [each for each in fresh if each.problem in open_ids]
+        for each in own:
+            self._add(self.pipeline.accept(each.stream, each.kind))
+        open_ids = self.open_ids() if own else set()
+        return [each for each in own if each.problem in open_ids]
+
+    def open_ids(self) -> set[str]:
+        """Of the problems that it has published and not closed."""
+        return set(self.ledger.published_ids(self.pipeline.open_problems()))
 
     def _as_published(self, output: Output) -> None:
         output.events = self.aliases.apply(output.events)

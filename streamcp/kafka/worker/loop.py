@@ -11,6 +11,7 @@ from kafka.errors import KafkaError
 from streamcp.config import Config
 from streamcp.config.policy import Policy
 from streamcp.controls import Controls
+from streamcp.errors import UserError
 from streamcp.kafka.client.cluster import Cluster
 from streamcp.kafka.client.failures import raise_if_fatal
 from streamcp.kafka.client.offsets import name_of
@@ -25,6 +26,7 @@ from streamcp.kafka.worker.committing import Committer
 from streamcp.kafka.worker.membership import Membership, Polled
 from streamcp.kafka.worker.reporting import Reporter
 from streamcp.monitoring.health import Health
+from streamcp.text import quoted
 
 log = logging.getLogger(__name__)
 
@@ -116,13 +118,20 @@ class Worker:
         if self._generation:  # while joining, nothing may keep us from polling
             self._partitions.load_some()
             self._partitions.note_positions()
-            acceptances = self._controls.accepted.copy().values()
-            for partition in self._partitions.live:
-                partition.accept(acceptances)
+            self._accept()
             self._committer.commit_if_due(self._partitions.live, self._generation)
             self._partitions.report_lag()
             self._repartition(self._generation)
         self._report_readiness()
+
+    def _accept(self) -> None:
+        acceptances = self._controls.to_accept()
+        for refused in (each for p in self._partitions.live for each in p.accept(acceptances)):
+            log.warning("%s is past a bound, so its level is not accepted", quoted(refused.stream))
+            try:
+                self._controls.refuse(refused)
+            except UserError as error:
+                log.warning("%s", error)
 
     def _repartition(self, generation: ConsumerGroupMetadata) -> None:
         """Whoever owns partition 0 of a repartition topic fills all of it."""

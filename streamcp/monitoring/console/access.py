@@ -27,6 +27,12 @@ def is_from_our_page(request: Request) -> bool:
     return is_json and request.headers.get("Sec-Fetch-Site", "same-origin") == "same-origin"
 
 
+def user_in(request: Request, header: str) -> str:
+    """The last value is the proxy's, if it adds to what the browser sent."""
+    value = request.headers.get_all(header, [""])[-1]
+    return str(value).encode("latin-1", "replace").decode(errors="replace").strip()
+
+
 class Gate:
     """Admits the token as a bearer credential, or the cookie that it earns."""
 

@@ -12,13 +12,22 @@ function change(next) {
   dispatchEvent(new Event("acting"));
 }
 
+// The browser keeps the name, so it is asked for once. A note goes with the next action.
+let name = localStorage.getItem("name") ?? "";
+let note = "";
+
 async function send(request) {
   const { id, group } = request;
   change({ id, group, isSending: true });
   const headers = { "Content-Type": "application/json" };
-  const failure = await fetch("api/act", { method: "POST", headers, body: JSON.stringify(request) })
+  const body = JSON.stringify({ ...request, by: name, note });
+  const failure = await fetch("api/act", { method: "POST", headers, body })
     .then((response) => (response.ok ? null : response.text()))
     .catch(() => "the worker is not answering");
+  if (!failure) {
+    note = "";
+    for (const input of document.querySelectorAll(".actions [name=Note]")) input.value = "";
+  }
   change(failure ? { id, group, failure } : {});
 }
 
@@ -29,9 +38,37 @@ const actionButton = (text, onclick) =>
 const refusal = ({ failure }) =>
   failure && el("p.refused", { role: "alert" }, `Not done: ${failure}`);
 
+const field = (label, value, oninput) =>
+  el("input", {
+    name: label,
+    placeholder: label,
+    "aria-label": label,
+    "data-key": label,
+    maxlength: 200,
+    value,
+    oninput,
+  });
+
+function rememberName({ target }) {
+  name = target.value;
+  localStorage.setItem("name", name);
+}
+
+const signature = ({ by, note }) =>
+  [by && [" by ", el("bdi", by)], note && [": ", el("bdi", note)]].flat();
+
+/** Who has done what about an open problem. */
+export const actionsTaken = ({ acknowledgement, acceptance }) => [
+  acknowledgement && el("p.note", "Acknowledged", signature(acknowledgement)),
+  acceptance?.is_refused &&
+    el("p.note.warn", "Past a bound, so not accepted when asked", signature(acceptance)),
+];
+
 /** For one open problem, or with `members` for the open ones of its group. */
-export function actionBar(problem, members) {
+export function actionBar({ problem, asks_name }, members) {
   const target = { id: problem.id, group: Boolean(members) };
+  const shown = members ? problem.group_paged : problem.paged;
+  const isAcknowledged = members ? problem.group_is_acknowledged : problem.acknowledgement;
   const own = doing.id === target.id && doing.group === target.group ? doing : {};
   const all = members ? ` all ${count(members)}` : "";
   const ask = (step) => () => change({ ...target, step });
@@ -54,19 +91,28 @@ export function actionBar(problem, members) {
     ],
   };
   const first = [
-    (members || !problem.is_acknowledged) &&
-      actionButton(`Acknowledge${all}`, () => send({ ...target, action: "acknowledge" })),
+    isAcknowledged
+      ? actionButton(`Unacknowledge${all}`, () => send({ ...target, action: "unacknowledge" }))
+      : actionButton(`Acknowledge${all}`, () => send({ ...target, action: "acknowledge", shown })),
     actionButton(`Mute${all}…`, ask("mute")),
     problem.can_accept && actionButton(`Accept${all}…`, ask("accept")),
   ];
-  return el("div.actions", steps[own.step] ?? first, refusal(own));
+  const fields = [
+    asks_name && field("Your name", name, rememberName),
+    field("Note", note, ({ target }) => (note = target.value)),
+  ];
+  // With its own key, the bar of another problem does not take over the focus.
+  const key = { "data-key": `act ${problem.id}` };
+  return el("div.actions", key, steps[own.step] ?? first, fields, refusal(own));
 }
 
-export function muteRow({ id, covers, until, reason }, mayAct) {
+export function muteRow(mute, mayAct) {
+  const { id, covers, starts, until } = mute;
+  const from = starts ? `from ${moment(starts)} ` : "";
   const text = el(
     "span.text",
     el("bdi.name", { title: covers }, covers),
-    el("small", `Muted until ${moment(until)} UTC`, reason && " · ", reason && el("bdi", reason)),
+    el("small", `Muted ${from}until ${moment(until)} UTC`, signature(mute)),
     doing.id === id && refusal(doing),
   );
   const end = mayAct && actionButton("End mute", () => send({ action: "end_mute", id }));

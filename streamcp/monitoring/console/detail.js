@@ -5,7 +5,7 @@ import { amount, duration, moment, plural, reading, withUnit } from "../pages/fo
 import { sensitivity, wouldHear } from "../pages/marks.js";
 import { age, asOf, complaint, severityTag, untilFor } from "../pages/problems.js";
 import { Series } from "../pages/series.js";
-import { actionBar } from "./actions.js";
+import { actionBar, actionsTaken } from "./actions.js";
 import { followChange, linked } from "./change.js";
 import { latestValue } from "./lists.js";
 import { noProblem } from "./problem.js";
@@ -39,7 +39,8 @@ function present(shown, excuse) {
   card.show(shown);
 }
 
-function forProblem({ problem, stream, now, may_act }) {
+function forProblem(state) {
+  const { problem, stream, now } = state;
   const { id, stream: name, labels, severity, outcome, began, picture, bounds } = problem;
   const drawn = problem.is_live ? stream : picture;
   const usual = !outcome && problem.kind === "level" ? stream?.band.expected.at(-1) : null;
@@ -70,7 +71,8 @@ function forProblem({ problem, stream, now, may_act }) {
         el("span", complaint(problem), asOf(problem, now)),
         problem.held && el("span.held", problem.held),
       ),
-      may_act && !outcome && actionBar(problem),
+      state.may_act && !outcome && actionBar(state),
+      ...(outcome ? [] : actionsTaken(problem)),
       !drawn && el("p.note", `${age(problem, now)}. Its readings are not at hand. `, seeStream),
       drawn && !stream && !outcome && el("p.note", elsewhere),
     ],

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from streamcp.monitoring.console.event_log import LogUnavailableError
 
-_SECONDS_TO_WAIT = 0.25
+_SECONDS_TO_WAIT, _SECONDS_TO_FINISH = 0.25, 10
 
 
 class Follower(ABC):
@@ -23,6 +23,14 @@ class Follower(ABC):
                 self._reader.start()
         if is_idle:
             self._reader.join(_SECONDS_TO_WAIT)
+
+    def catch_up(self) -> None:
+        """Wait for all that the log holds now. A read that is under way may stop short of it."""
+        for _ in range(2):
+            self.refresh()
+            with self._starting:
+                reader = self._reader
+            reader.join(_SECONDS_TO_FINISH)
 
     def _try(self) -> None:
         try:

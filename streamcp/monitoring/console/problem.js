@@ -67,7 +67,7 @@ export function showGroup(state) {
   const context = { now, chosen: new Set([problem.id]) };
   update(byId("group"), [
     el("div.heading", el("h2", `${count(problem.group_size)} began together`)),
-    state.may_act && problem.group_open > 1 && actionBar(problem, problem.group_open),
+    state.may_act && problem.group_open > 1 && actionBar(state, problem.group_open),
     ...growing("group", rows, problem.group_size, context, () => showGroup(state)),
   ]);
 }

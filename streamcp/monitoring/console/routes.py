@@ -17,7 +17,12 @@ from streamcp.config.policy import Policy
 from streamcp.controls import Controls
 from streamcp.monitoring import pages
 from streamcp.monitoring.console import answers, archive
-from streamcp.monitoring.console.access import Gate, addressed_to_loopback, is_from_our_page
+from streamcp.monitoring.console.access import (
+    Gate,
+    addressed_to_loopback,
+    is_from_our_page,
+    user_in,
+)
 from streamcp.monitoring.console.actions import act
 from streamcp.monitoring.console.budget import SHARE_FOR_HISTORY, Budget
 from streamcp.monitoring.console.casebook import Casebook
@@ -93,6 +98,7 @@ class Console:
         self._cases = Casebook(problems, Budget(SHARE_FOR_HISTORY))
         self._situation = Situation(self._cases, controls)
         self._controls, self._may_act = controls, config.actions
+        self._user_header = config.user_header
         self._directory = Directory(self._recent)
         self._answers: dict[str, tuple[Callable[[Query], object], Budget]] = {
             "/api/state": (self._state, self._live_budget),
@@ -163,8 +169,13 @@ class Console:
             return Response(b"The console is read-only; see http.actions.\n", status=403)
         if not is_from_our_page(request):
             return Response(b"Only the console's own page may act.\n", status=403)
-        self._cases.refresh()  # behind a load balancer, the page may know more than this worker
-        return act(body, self._controls, self._cases)
+        user = self._user_header and user_in(request, self._user_header)
+        if self._user_header and not user:
+            return Response(
+                b"The proxy did not say who you are; see http.user_header.\n", status=403
+            )
+        self._cases.catch_up()  # behind a load balancer, the page may know more than this worker
+        return act(body, user, self._controls, self._cases)
 
     @property
     def _policy(self) -> Policy:
@@ -176,6 +187,7 @@ class Console:
         state = {
             "now": now,
             "may_act": self._may_act,
+            "asks_name": not self._user_header,
             "partitions": sorted(pipelines),
             "total": sum(map(len, pipelines.values())),
         }

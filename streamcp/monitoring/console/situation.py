@@ -1,5 +1,6 @@
 """What the page is told about problems: all of them, and one with the points that draw it."""
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -36,8 +37,10 @@ class Situation:
                 {
                     "id": mute.id,
                     "covers": str(mute)[:_LONGEST_MUTE_TEXT],
+                    "starts": mute.starts if mute.starts > time.time() else None,
                     "until": mute.until,
-                    "reason": mute.reason,
+                    "by": mute.by,
+                    "note": mute.reason[:_LONGEST_MUTE_TEXT],
                 }
                 for mute in self._controls.mutes()[:_MOST_ROWS]
             ],
@@ -51,15 +54,21 @@ class Situation:
         settings = policy.decide(case.page.stream, case.page.labels).settings
         group = self._cases.board().group_of(case.page.id)
         told = points.NO_POINTS if _is_live(case, stream) else self._told(case, settings.window)
+        still_open = [member for member in group if not member.closing]
         return self.brief(case) | {
-            "is_acknowledged": self._controls.is_acknowledged(case.page),
+            "acknowledgement": self._controls.acknowledgement_of(case.page),
+            "acceptance": self._controls.acceptances.get(case.page.id),
             "can_accept": can_accept(case.page),
             "is_live": _is_live(case, stream),
             "picture": points.columns(told) if len(told) else None,
             "bounds": bounds(settings),
             "group": list(map(self.brief, group[:_MOST_MEMBERS])),
             "group_size": len(group),
-            "group_open": sum(not member.closing for member in group),
+            "group_open": len(still_open),
+            "group_paged": max((member.paged or 0 for member in still_open), default=None),
+            "group_is_acknowledged": all(
+                self._controls.acknowledgement_of(member.page) for member in still_open
+            ),
         }
 
     def points_of(self, stream: Inspection, case: Case | None) -> Points:
@@ -74,10 +83,11 @@ class Situation:
         if case.closing:
             return None
         controls, page = self._controls, case.page
+        acceptance = controls.acceptances.get(page.id)
         states = {
-            "Being accepted": controls.is_accepted(page),
-            "Acknowledged": controls.is_acknowledged(page),
-            "Muted": controls.mute_of(page),
+            "Being accepted": acceptance and not acceptance.is_refused,
+            "Acknowledged": controls.acknowledgement_of(page),
+            "Muted": controls.is_muted(page),
         }
         return ", ".join(word for word, holds in states.items() if holds) or None
 

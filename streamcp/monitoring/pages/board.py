@@ -24,6 +24,7 @@ class Case(NamedTuple):
     closing: Problem | None
     began: float | None
     ended: float | None
+    paged: float | None = None  # when `page` was published
 
     @property
     def end(self) -> float:
@@ -37,6 +38,7 @@ class Case(NamedTuple):
             "end_index": self.closing and self.closing.end_index,
             "began": self.began,
             "ended": self.ended,
+            "paged": self.paged,
         }
 
 
@@ -44,7 +46,7 @@ def continued(case: Case | None, message: Problem, published: float | None = Non
     """The case after one more message. `published` stands in for a time that it lacks."""
     began = _first_known(epoch_seconds(message.time), case.began if case else None, published)
     if message.status != "closed":
-        return Case(message, None, began, None)
+        return Case(message, None, began, None, published)
     ended = _first_known(epoch_seconds(message.end_time), published, began)
     return Case(case.page if case else message, message, began, ended)
 

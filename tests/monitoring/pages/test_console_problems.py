@@ -138,20 +138,28 @@ def test_a_person_acknowledges_mutes_and_accepts(visit, served):
             page.get_by_role("button", name=name, exact=True).click()
 
     expect(page.locator("#detail .actions button")).to_have_text(["Acknowledge", "Mute…"])
-    press("Acknowledge", "Mute…", "8 h")
+    page.get_by_label("Your name").fill("<b>Night shift")
+    page.get_by_label("Note").fill("on my way")
+    press("Acknowledge")
+    expect(page.locator("#detail")).to_contain_text("Acknowledged by <b>Night shift: on my way")
+    page.reload()
+    press("Unacknowledge", "Acknowledge", "Mute…", "8 h")
     expect(page.locator("#open .held")).to_have_text(["Acknowledged, Muted"])
     [mute] = controls.mutes()
     assert (mute.streams, mute.match, round(mute.until - mute.since)) == (("spo2*",), (), 8 * HOUR)
+    assert (mute.by, mute.note) == ("<b>Night shift", "from the console")
     press("End mute")
     expect(page.locator("#open .held")).to_have_text(["Acknowledged"])
 
     page.locator("#open .problem").last.click()
     press("Acknowledge all 3", "Accept…")
-    assert all(map(controls.is_acknowledged, racks))
-    assert not controls.accepted
+    assert all(map(controls.acknowledgement_of, racks))
+    assert not controls.acceptances
     press("Accept")
     expect(page.locator(".headline .held")).to_contain_text("Being accepted")
-    assert list(controls.accepted) == ["r0"]
+    assert list(controls.acceptances) == ["r0"]
+    controls.refuse(controls.acceptances["r0"])
+    expect(page.locator("#detail")).to_contain_text("Past a bound, so not accepted when asked by")
     page.context.set_offline(True)
     press("Mute…", "1 h")
     expect(page.locator(".refused")).to_have_text("Not done: the worker is not answering")

@@ -1,5 +1,6 @@
 import json
 import logging
+import time
 from http.client import HTTPConnection
 from urllib.parse import urlencode
 
@@ -162,6 +163,22 @@ def test_acting_is_off_unless_enabled_and_needs_the_token_and_a_sound_request(wo
 
     monkeypatch.setattr(worker.controls, "_store", fail)
     assert post(good) == 503
+
+
+def test_an_acknowledgement_is_of_what_was_shown_and_by_whom_the_proxy_names(worker, monkeypatch):
+    def post(shown, **user):
+        body = json.dumps({"action": "acknowledge", "id": "p1", "shown": shown, "by": "other"})
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        return get(worker, "/api/act", body, **headers | user).status
+
+    worker.start_afresh(token := "open-sesame-open-now", actions=True, user_header="X-User")
+    worker.problems.append([page := problem_of("a", "p1")[0]])
+    read = worker.problems.read  # slowly, and for the first time: no page is open
+    monkeypatch.setattr(worker.problems, "read", lambda *args: time.sleep(0.4) or read(*args))
+    assert post(worker.now) == 403
+    assert post(worker.now, **{"X-User": "ward-7"}) == 200
+    assert post(worker.now - 1, **{"X-User": "late"}) == 400
+    assert worker.controls.acknowledgement_of(page).by == "ward-7"
 
 
 def test_ended_problems_are_forgotten_before_open_ones_and_a_gap_starts_afresh(worker, monkeypatch):
