@@ -9,6 +9,7 @@ from streamcp.kinds import Watched
 ProblemStatus = Literal["opened", "worsened", "closed"]
 ProblemOutcome = Literal["recovered", "new_normal", "gone"]
 Basis = Literal["recent", "season", "bound"]
+Cause = Literal["missing_readings", "no_messages"]
 
 SCHEMA_VERSION = 1
 
@@ -49,6 +50,7 @@ class Problem:
     detected_time: str | None
     changes: tuple[str, ...]  # the ids of its first event and its latest ones
     context: ProblemContext | None = None
+    cause: Cause | None = None  # of a silence, when it opened
 
     def __repr__(self) -> str:
         place = ("index", "time", "end_index", "end_time")

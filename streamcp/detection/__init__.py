@@ -18,4 +18,4 @@ Around them:
 """
 
 # Raise this whenever the same readings may give other output than in the last release.
-DETECTOR_VERSION = 3
+DETECTOR_VERSION = 4

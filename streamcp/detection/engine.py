@@ -8,7 +8,7 @@ from streamcp.detection import thresholds as th
 from streamcp.detection.alarms.contrasts import scan
 from streamcp.detection.alarms.envelope import narrow
 from streamcp.detection.alarms.horizons import fade_records, regress, sensitivity
-from streamcp.detection.changes.bounds import watch_bounds
+from streamcp.detection.changes.bounds import owed, watch_bounds
 from streamcp.detection.changes.following import announce_breach, follow_level
 from streamcp.detection.changes.judging import judge_alarm
 from streamcp.detection.changes.move import is_on_trial
@@ -19,6 +19,7 @@ from streamcp.detection.problems.quality import fall_silent
 from streamcp.detection.problems.watch import close_by_order, hear_alerts, watch_health
 from streamcp.detection.quality.loudness import judge_quality_alert, watch_noise
 from streamcp.detection.quality.missing import end_gap, watch_missing
+from streamcp.detection.quality.silence import hear_nothing, watch_deadline
 from streamcp.detection.quality.stuck import watch_runs
 from streamcp.detection.readings.fit import hop
 from streamcp.detection.readings.intake import admit, hold, release
@@ -26,10 +27,17 @@ from streamcp.detection.readings.noise import learn_pace, learn_scale, measure
 from streamcp.detection.readings.outliers import clear_next, fade_bursts, start_filter
 from streamcp.detection.readings.transforms import transformed
 from streamcp.detection.readings.window import append, extend_history, raw, slot_at
-from streamcp.detection.state.health import GONE, NEW_NORMAL
+from streamcp.detection.state.health import GONE, NEW_NORMAL, SILENCE_STORY
 from streamcp.detection.state.peaks import fade
 from streamcp.detection.state.stream import BLOCK, Stream, Window
-from streamcp.detection.state.workspace import ABANDON, ACCEPT, FALL_SILENT, FLUSH, READ, Workspace
+from streamcp.detection.state.workspace import (
+    ABANDON,
+    ACCEPT,
+    FALL_SILENT,
+    FLUSH,
+    READ,
+    Workspace,
+)
 from streamcp.readings import NO_TIME, Floats, Ints
 
 FOLLOW_EVERY, FADE_EVERY = 4, 128  # readings
@@ -63,7 +71,8 @@ def advance(
         if command != READ or keep > 0 or stream.intake.held > 0:
             if command == READ:
                 hold(stream.intake, queue, time, value, work)
-            while stream.intake.held > (0 if command == FLUSH else keep):
+            is_last = command == FLUSH or (command == FALL_SILENT and work.params.silent_after > 0)
+            while stream.intake.held > (0 if is_last else keep):
                 time, value = release(stream.intake, queue, keep)
                 _take(stream, window, time, value, work)
         else:
@@ -81,13 +90,15 @@ def _take(stream: Stream, window: Window, time: int, value: float, work: Workspa
     if not admit(stream, window, time, value, work):
         return
     value = transformed(stream, time, value, work.params)
+    if work.params.silent_after:
+        watch_deadline(stream, window, time, math.isnan(value), work.params.silent_after)
     if math.isnan(value):
-        work.counts.missing += 1
-        heard = work.notice_count
-        watch_missing(stream, window, time, work)
-        if work.params.finds_problems:
-            hear_alerts(stream, window, work, heard)
+        _miss(stream, window, time, work)
         return
+    if stream.gap.is_silent:  # a deadline may have passed unseen
+        if work.params.finds_problems:
+            fall_silent(stream, window, work)
+        stream.gap.is_silent = False
     if stream.gap.length:
         end_gap(stream, work)
     if time != NO_TIME and work.params.hold_interval:
@@ -95,6 +106,17 @@ def _take(stream: Stream, window: Window, time: int, value: float, work: Workspa
     elif time > stream.intake.prior_time != NO_TIME:
         learn_pace(stream, time - stream.intake.prior_time)
     _enter(stream, window, time, stream.intake.index - 1, value, work)
+
+
+@kernel
+def _miss(stream: Stream, window: Window, time: int, work: Workspace) -> None:
+    work.counts.missing += 1
+    heard = work.notice_count
+    watch_missing(stream, window, time, work)
+    if work.params.finds_problems:
+        hear_alerts(stream, window, work, heard)
+        if stream.gap.is_silent:
+            fall_silent(stream, window, work)
 
 
 @kernel
@@ -115,8 +137,7 @@ def _enter(
     append(stream, window, time, index, value)
     watch_runs(stream, window, value, work)
     watch_noise(stream, window, value, work)
-    if work.params.has_bounds:
-        watch_bounds(stream, time, value, work.params)
+    watch_bounds(stream, index, time, value, work.params)
     known, before = stream.count - stream.start, stream.cleared
     if known <= th.FIRST_READINGS:
         _warm_up(stream, window, value, work)
@@ -133,7 +154,7 @@ def _enter(
         learn_scale(stream, window, value, work)
     if stream.cleared > before:
         _review(stream, window, work, before)
-    if work.params.has_bounds and stream.bounds.owed:
+    if (work.params.has_bounds or work.params.has_warning_bounds) and owed(stream):
         announce_breach(stream, window, work)
     if work.params.finds_problems:
         watch_health(stream, window, work, heard)
@@ -183,8 +204,11 @@ def _fade(stream: Stream, work: Workspace) -> None:
 @kernel
 def _carry_out(stream: Stream, window: Window, work: Workspace, command: int, kinds: Any) -> None:
     if command == FALL_SILENT:
+        hear_nothing(stream, window, work.params)
         fall_silent(stream, window, work)
     elif command in (ABANDON, ACCEPT):
+        if command == ABANDON and kinds[SILENCE_STORY]:
+            stream.gap.is_silent = False
         close_by_order(stream, window, work, GONE if command == ABANDON else NEW_NORMAL, kinds)
     else:
         if is_on_trial(stream.move):

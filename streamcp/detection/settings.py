@@ -1,5 +1,6 @@
 """What an operator may say about a stream."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -96,11 +97,30 @@ class Settings(BaseModel):
     critical_change: float | None = Field(
         default=None, ge=0, description="A change this large, in the sensor's units, is `critical`."
     )
+    warning_below: float | None = Field(
+        default=None, description="Readings below this always give at least a `warning`."
+    )
+    warning_above: float | None = Field(
+        default=None, description="Readings above this always give at least a `warning`."
+    )
     critical_below: float | None = Field(
         default=None, description="Readings below this always give a `critical` alert."
     )
     critical_above: float | None = Field(
         default=None, description="Readings above this always give a `critical` alert."
+    )
+    breach_after: Annotated[float | None, IN_SECONDS] = Field(
+        default=None,
+        ge=0,
+        description="How long readings must stay past one of those bounds. "
+        "When unset, five readings or a minute, whichever is sooner.",
+    )
+    silent_after: Annotated[float | None, IN_SECONDS] = Field(
+        default=None,
+        ge=0.001,
+        le=1e9,
+        description="A `silence` problem opens this long after the last usable reading, "
+        "whatever `watch` says. When unset, the wait is learned.",
     )
     accept_after: Annotated[float | None, IN_SECONDS] = Field(
         default=None,
@@ -126,10 +146,16 @@ class Settings(BaseModel):
     def _bounds_are_in_order(self) -> Self:
         if self.valid_range and self.valid_range[0] > self.valid_range[1]:
             raise ValueError("valid_range is [low, high]; give the lower end first")
-        low, high = self.critical_below, self.critical_above
-        if low is not None and high is not None and low >= high:
-            raise ValueError(f"critical_below ({low:g}) must be under critical_above ({high:g})")
+        rising = ("critical_below", "warning_below", "warning_above", "critical_above")
+        given = [(name, at) for name in rising if (at := getattr(self, name)) is not None]
+        for (lower, low), (upper, high) in pairwise(given):
+            if low >= high:
+                raise ValueError(f"{lower} ({low:g}) must be under {upper} ({high:g})")
         return self
 
     def watches(self, what: Watched) -> bool:
         return self.watch == "all" or what in self.watch
+
+    def finds(self, what: Watched) -> bool:
+        """Whether problems of this kind are looked for."""
+        return self.watches(what) or (what == "silence" and self.silent_after is not None)

@@ -109,6 +109,10 @@ LONGEST_DELAY = 60.0  # derived: seconds that an alert may wait for more reading
 WELL_INSIDE = 7.2  # fitted: standard errors of the level, for a breach to be over at once
 LONG_INSIDE = 256  # fitted: readings in a row after which it is over anyway
 LONG_INSIDE_SECONDS = 3600.0  # fitted: or so long
+FAR_INSIDE = 16.0  # fitted: standard errors, for the next to page in the same problem
+REST_SECONDS = 1800.0  # fitted: or so long inside
+REST_DEPTH = 3.0  # fitted: by so many times the noise
+UNTIMED_PACE = 60.0  # derived: seconds that a reading without a time stands for
 
 # Routine: test_behaviours, test_routine.
 OCCURRENCES = 3  # derived: so many page

@@ -20,7 +20,7 @@ from streamcp.errors import UserError
 from streamcp.formats.writers import Writers
 from streamcp.text import quoted
 
-VERSION = 3
+VERSION = 4
 PARTITION_KEY = b"p"
 
 _STREAM_PREFIX = b"s"

@@ -97,7 +97,7 @@ class Streams:
         dropped = [
             kind
             for kind in get_args(Watched)
-            if is_other or (table.settings.watches(kind) and not decision.settings.watches(kind))
+            if is_other or (table.settings.finds(kind) and not decision.settings.finds(kind))
         ]
         events = list(map(self._as_raised, table.abandon(row, dropped)))
         if (is_watched := watches_silence(decision.settings)) != watches_silence(table.settings):
@@ -167,7 +167,8 @@ class Streams:
         row, serial, record_time, number, *_ = self._slots[slot].item()
         waited, table = self.silences.stored(slot)["alerted_after"], self._tables[number]
         event = silence_event(table, row, status, waited, (serial, record_time))
-        opened = table.fall_silent(row) if status == "detected" else []
+        is_learned = table.settings.silent_after is None
+        opened = table.fall_silent(row) if status == "detected" and is_learned else []
         if opened:
             self._silence_events[event.stream] = event.id
         timed = [replace(problem, detected_time=event.detected_time) for problem in opened]

@@ -53,6 +53,11 @@ def racks(status="opened", numbers=range(200), **fields):
         ({"kind": "noise", "expected": 1, "level": 5}, "varies by ±5, usually by ±1,"),
         ({"kind": "stuck"}, "is stuck at 78.9"),
         ({"kind": "silence"}, "has sent no usable reading"),
+        ({"kind": "silence", "cause": "missing_readings"}, "has sent only missing readings"),
+        (
+            {"kind": "silence", "cause": "no_messages"},
+            "has stopped sending, with no usable reading",
+        ),
     ],
 )
 def test_a_page_says_what_was_expected_and_why(fields, words):

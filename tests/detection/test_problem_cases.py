@@ -162,6 +162,35 @@ def hovering_at_a_bound(r):
     return Case(y, 1, (500, 900), most=3, critical=True, settings={"critical_below": 88})
 
 
+# Limits that a person sets are kept to the letter.
+@case()
+def a_second_breach_pages(r):
+    y = held(r, [97, 85, 92, 80], [3000, 60, 900, 100], 0.3)
+    return Case(y, 60, (3960, 3962), critical=True, settings={"critical_below": 88})
+
+
+@case()
+def a_warning_bound_before_the_critical_one(r):
+    y = np.linspace(97, 84, 6000) + r.normal(0, 0.02, 6000)
+    settings = {"warning_below": 92, "critical_below": 88, "min_change": 50}
+    return Case(y, 60, (2290, 2320), (0, 2290), most=2, settings=settings)
+
+
+@case()
+def a_breach_must_last_as_long_as_asked(r):
+    y = held(r, [4, 9, 4, 9], [500, 12, 500, 100], 0.2)
+    settings = {"critical_above": 8, "breach_after": "20m", "min_change": 50}
+    return Case(y, 60, (1032, 1033), (0, 1032), critical=True, settings=settings)
+
+
+@case()
+def a_flaky_probe_has_a_deadline(r):
+    y = held(r, [97], [3000], 0.5)
+    y[500:700] = y[1200:1210] = y[2000:2064] = np.nan
+    ends, settings = ("recovered", 2064, 2065), {"silent_after": "15m"}
+    return Case(y, 60, (2014, 2015), (720, 2000), 2060, ends, 1, settings=settings)
+
+
 # The usual thing does not happen.
 @case(stray=0.5)
 def morning_never_comes(r):

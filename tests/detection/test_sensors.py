@@ -45,6 +45,7 @@ def test_a_value_reported_once_stands_for_as_long_as_it_held():
     [
         ({"valid_range": (5, 1)}, "lower end first"),
         ({"critical_below": 5, "critical_above": 1}, "must be under"),
+        ({"critical_below": 90, "warning_below": 88}, "must be under warning_below"),
         ({"watch": ["levels"]}, "level"),
     ],
 )

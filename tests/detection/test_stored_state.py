@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streamcp import Detector
-from streamcp.detection.storage import format1, format2, packing
+from streamcp.detection.storage import format1, format2, format3, packing
 
 FOLDER = Path(__file__).parent
 NOISE = np.random.RandomState(0).normal(size=5200)  # numpy promises that these never change
@@ -29,14 +29,15 @@ def test_the_layouts_are_those_of_their_formats():
     """If the last fails, freeze the old layout as `format2.py` does, and raise the format."""
     assert digest(format1.STREAM, format1.SLOT, format1.HELD) == "eeb0ca5488e3"
     assert digest(format2.STREAM, format2.SLOT, format2.HELD) == "bfa31b8b8820"
+    assert digest(format3.STREAM, format3.SLOT, format3.HELD) == "5c2b42f54491"
     assert (packing.FORMAT, digest(packing.STREAM, packing.SLOT, packing.HELD)) == (
-        3,
-        "5c2b42f54491",
+        4,
+        "542cc03f7bf0",
     )
 
 
-def test_a_stream_fits_in_16_kb():
-    assert packing.STREAM.itemsize + 256 * packing.SLOT.itemsize <= 16 * 1024
+def test_a_stream_fits_in_17_kb():
+    assert packing.STREAM.itemsize + 256 * packing.SLOT.itemsize <= 17_000
 
 
 @pytest.mark.parametrize("version", range(1, packing.FORMAT + 1))
@@ -70,6 +71,23 @@ def test_format_2_carries_on_as_if_it_had_always_been_this_detector():
                 (e.id, e.status, e.index) for e in expected
             ], name
         assert found, name
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("breached", None), ("missing", "missing_readings"), ("stopped", "no_messages")],
+)
+def test_a_problem_that_was_open_in_format_3_closes_once_under_its_id(name, cause):
+    """`streams-v3.pickle` holds detectors of that release, each with the id of its open problem.
+
+    They had 3,000 readings of `white` a minute apart. The last 100 were 15 lower, past a bound, or
+    missing; `stopped` was told that no more came.
+    """
+    detector, id_ = pickle.loads((FOLDER / "streams-v3.pickle").read_bytes())[name]
+    y = STREAMS["white"][3000:4000].copy()
+    y[:50] -= 15 * (name == "breached")
+    (closing,) = detector.update(y, 1_767_571_200 + 60 * np.arange(3000, 4000))
+    assert (closing.id, closing.outcome, closing.cause) == (id_, "recovered", cause)
 
 
 def test_a_newer_format_is_refused():

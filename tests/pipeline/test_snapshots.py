@@ -81,9 +81,9 @@ def test_lost_records_are_noticed(pipeline):
 
 def test_a_newer_format_is_not_called_damage(pipeline, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(snapshot, "VERSION", 4)
+        patch.setattr(snapshot, "VERSION", 99)
         store = save(pipeline, {})
-    with pytest.raises(SnapshotError, match=r"newer release.*format 4.*up to 3"):
+    with pytest.raises(SnapshotError, match=r"newer release.*format 99.*up to 4"):
         Pipeline.restore(store)
 
 

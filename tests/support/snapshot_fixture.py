@@ -2,17 +2,21 @@
 
     python -m tests.support.snapshot_fixture
 
-writes the file for the present format. Once a format is released, its file never changes.
+writes the file for the present format, and the pickled detector of `tests/detection`.
+Once a format is released, its files never change.
 """
 
 import json
+import pickle
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from streamcp import Detector
 from streamcp.config.policy import Policy
 from streamcp.detection import DETECTOR_VERSION
+from streamcp.detection.storage.packing import FORMAT
 from streamcp.formats import decoder_for
 from streamcp.formats.options import FormatOptions
 from streamcp.kafka.state.partition import Bookmark
@@ -36,7 +40,14 @@ def messages(first, stop):
             yield name.encode(), json.dumps(body).encode()
 
 
+def write_detector():
+    detector = Detector(stream="pump-7/temp", labels={"unit": "Cel"}, watch="all")
+    detector.update([20.1, 19.9] * 150 + [25.1, 24.9] * 5)
+    (FOLDER.parent / f"detection/detector-v{FORMAT}.pickle").write_bytes(pickle.dumps(detector))
+
+
 def main():
+    write_detector()
     keys, values = zip(*messages(0, TAKEN_AT), strict=True)
     records = Records(keys, values, np.arange(len(keys)), np.full(len(keys), START * SECOND))
     pipeline = Pipeline(Policy(rules=RULES))

@@ -19,6 +19,13 @@ SETTINGS = {
     "angle": {"watch": "all", "transform": "angle"},
     "held": {"watch": "all", "accept_after": 40_000, "hold_interval": 400},
     "reordered": {"watch": "all", "reorder_tolerance": 3},
+    "limits": {
+        "warning_below": 45,
+        "warning_above": 68,
+        "critical_below": 35,
+        "breach_after": 1200,
+        "silent_after": 1500,
+    },
 }
 
 

@@ -20,6 +20,11 @@ _ENDINGS = {
     "new_normal": "settled at a new normal",
     "gone": "stopped being watched",
 }
+_SILENCES = {
+    "missing_readings": "has sent only missing readings",
+    "no_messages": "has stopped sending, with no usable reading",
+    None: "has sent no usable reading",  # an earlier release did not say why
+}
 
 
 def summary(problem: Problem, beside: Sequence[Problem] = ()) -> str:
@@ -88,7 +93,7 @@ def _trouble(problem: Problem) -> str:
     distance, unit = problem.level - problem.expected, unit_text(problem.labels.get("unit", ""))
     level, expected = rounded(problem.level, distance), rounded(problem.expected, distance)
     if problem.kind == "silence":
-        return "has sent no usable reading"
+        return _SILENCES[problem.cause]
     if problem.kind == "stuck":
         return f"is stuck at {problem.level + 0.0:.7g}{unit}"
     if problem.kind == "noise":

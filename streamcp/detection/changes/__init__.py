@@ -8,7 +8,7 @@ move                     the states of that move, and their only writer
 trial                    confirmation on fresh readings
 following                moves that go on, states that last, and slow drift
 promises                 severity, and `critical_change`
-bounds                   `critical_below` and `critical_above`
+bounds                   the bounds that a person sets
 precedents, routine      what the stream often does
 announcing               whether the operator hears of it
 """

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamcp.compiled import kernel
 from streamcp.detection.changes import move as moves
-from streamcp.detection.changes.bounds import breaches
+from streamcp.detection.changes.bounds import breaches, is_breach_alert, note_breach
 from streamcp.detection.changes.promises import is_promised, note_critical, severity_of
 from streamcp.detection.changes.routine import is_routine
 from streamcp.detection.readings.window import time_now
@@ -58,14 +58,16 @@ def announce(
     moves.note_alert(move)
     raise_alert(stream, window, work, change)
     if severity == CRITICAL and not change.routine:
-        note_critical(stream, params)
+        note_critical(stream)
+    note_breach(stream, breaches(stream, move.sign, change.after, params), change.key)
 
 
 @kernel
 def give_verdict(stream: Stream, work: Workspace, is_real: bool) -> None:
     move, change = stream.move, stream.move.change
     is_large = _is_large(change, abs(change.after - change.before), work.params)
-    is_confirmed = move.trial.announced and is_real and (is_large or change.severity == CRITICAL)
+    is_promise = change.severity == CRITICAL or is_breach_alert(stream, change.key)
+    is_confirmed = move.trial.announced and is_real and (is_large or is_promise)
     if is_confirmed:
         send(work, CONFIRMED, change)
     elif move.trial.announced:

@@ -9,7 +9,7 @@ from streamcp.detection.alarms.horizons import level_error
 from streamcp.detection.alarms.sums import recent_level
 from streamcp.detection.changes import move as moves
 from streamcp.detection.changes.announcing import announce, is_wanted, raise_alert, send
-from streamcp.detection.changes.bounds import note_breach
+from streamcp.detection.changes.bounds import bounds_of, note_breach, owed
 from streamcp.detection.changes.judging import take_up_drift
 from streamcp.detection.changes.move import is_moving, is_on_trial
 from streamcp.detection.changes.precedents import is_within_state
@@ -18,7 +18,7 @@ from streamcp.detection.changes.routine import is_routine
 from streamcp.detection.changes.trial import close, end_move
 from streamcp.detection.readings.window import index_at, level_of, oldest, raw, slot_at
 from streamcp.detection.state.stream import Stream, Window
-from streamcp.detection.state.workspace import CONFIRMED, CRITICAL, Workspace
+from streamcp.detection.state.workspace import CONFIRMED, Workspace
 from streamcp.kinds import STEP
 
 
@@ -46,7 +46,9 @@ def follow_level(stream: Stream, window: Window, work: Workspace) -> None:
 @kernel
 def announce_breach(stream: Stream, window: Window, work: Workspace) -> None:
     """Raise the alert that a bound is owed, as part of a move if there are readings for one."""
-    move, bounds, sign = stream.move, stream.bounds, stream.bounds.owed
+    severity = owed(stream)
+    move, bounds = stream.move, bounds_of(stream, severity)
+    sign = bounds.owed
     first, level = oldest(stream, window), bounds.total / bounds.run
     place = max(stream.count - bounds.run, first)
     origin = raw(slot_at(window, max(place - 1, first)))
@@ -61,11 +63,11 @@ def announce_breach(stream: Stream, window: Window, work: Workspace) -> None:
         change = work.breach
         change.index = change.earliest = change.latest = index_at(stream, window, place)
         change.time, change.before, change.after = slot_at(window, place).time, origin, level
-        change.kind, change.severity, change.score = STEP, CRITICAL, 0.0
+        change.kind, change.severity, change.score = STEP, severity, 0.0
         change.routine, change.continued_index = False, -1
         raise_alert(stream, window, work, change)
         send(work, CONFIRMED, change)
-        note_breach(stream, change.key)
+        note_breach(stream, severity, change.key)
 
 
 @kernel

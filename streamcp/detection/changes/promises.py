@@ -5,7 +5,7 @@ import math
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.alarms.horizons import level_error
-from streamcp.detection.changes.bounds import breaches, note_breach
+from streamcp.detection.changes.bounds import breaches
 from streamcp.detection.changes.move import is_moving
 from streamcp.detection.state.stream import Stream
 from streamcp.detection.state.workspace import CRITICAL, WARNING, Parameters
@@ -14,9 +14,8 @@ from streamcp.detection.state.workspace import CRITICAL, WARNING, Parameters
 @kernel
 def severity_of(stream: Stream, level: float, params: Parameters) -> int:
     """Of the latest move, if it has reached this level."""
-    if breaches(stream, stream.move.sign, level, params):
-        return CRITICAL
-    return severity_of_size(abs(level - stream.move.change.before), params)
+    by_size = severity_of_size(abs(level - stream.move.change.before), params)
+    return max(by_size, breaches(stream, stream.move.sign, level, params))
 
 
 @kernel
@@ -29,17 +28,15 @@ def severity_of_size(size: float, params: Parameters) -> int:
 @kernel
 def is_promised(stream: Stream, level: float, params: Parameters) -> bool:
     is_large = abs(level - stream.move.change.before) >= params.critical_change
-    return is_large or breaches(stream, stream.move.sign, level, params)
+    return is_large or breaches(stream, stream.move.sign, level, params) > 0
 
 
 @kernel
-def note_critical(stream: Stream, params: Parameters) -> None:
+def note_critical(stream: Stream) -> None:
     """A critical alert has gone out for the latest move, so the promises that way are kept."""
     promises, change, sign = stream.promises, stream.move.change, stream.move.sign
     side = int(sign > 0)
     promises.anchor[side], promises.anchored[side] = change.after, stream.cleared
-    if breaches(stream, sign, change.after, params):
-        note_breach(stream, change.key)
 
 
 @kernel

@@ -8,6 +8,7 @@ from streamcp.detection.alarms.envelope import accept, discard, follow_step
 from streamcp.detection.alarms.sums import remove_step
 from streamcp.detection.changes import move as moves
 from streamcp.detection.changes.announcing import announce, give_verdict
+from streamcp.detection.changes.bounds import is_breach_alert
 from streamcp.detection.changes.move import is_moving
 from streamcp.detection.changes.placement import (
     Placement,
@@ -61,7 +62,7 @@ def close(stream: Stream, window: Window, work: Workspace, stop: int, may_stand:
     holds = _holds(stream, window, stop, th.FINAL_PROOF)
     is_untried = stop - move.trial.opened < FEWEST_FRESH
     is_conclusive = is_untried and change.score > CONCLUSIVE * work.params.threshold
-    is_fact = move.trial.announced and change.key == stream.bounds.key  # it was past the bound
+    is_fact = move.trial.announced and is_breach_alert(stream, change.key)
     if not (is_fact or (may_stand and (move.trial.proved or holds or is_conclusive))):
         _retract(stream, work, stop)
         return

@@ -6,15 +6,15 @@ from typing import Any, get_args
 from streamcp.detection.output.context import shown
 from streamcp.detection.output.eventing import id_of
 from streamcp.detection.settings import Settings
-from streamcp.detection.state.health import BOUND, CLOSED, NOISE_STORY
+from streamcp.detection.state.health import BOUND, CLOSED, NOISE_STORY, SILENCE_STORY
 from streamcp.detection.state.parameters import SEVERITIES
 from streamcp.kinds import Watched
-from streamcp.problems import Basis, Problem, ProblemContext, ProblemOutcome, ProblemStatus
+from streamcp.problems import Basis, Cause, Problem, ProblemContext, ProblemOutcome, ProblemStatus
 from streamcp.readings import Labels, rfc3339
 
 LARGEST_MAGNITUDE = 1000.0  # which a stream that never moved would pass with any move
 
-_KINDS, _BASES = get_args(Watched), get_args(Basis)
+_KINDS, _BASES, _CAUSES = get_args(Watched), get_args(Basis), get_args(Cause)
 _STATUSES, _OUTCOMES = get_args(ProblemStatus), get_args(ProblemOutcome)
 
 
@@ -25,7 +25,7 @@ def problem_of(
     context: ProblemContext | None,
     settings: Settings,
 ) -> Problem:
-    _, kind, status, outcome, spread, index, time, end_index, end_time, story = bulletin
+    _, kind, status, outcome, cause, spread, index, time, end_index, end_time, story = bulletin
     key, onset, onset_time, expected, level, _, keys, indices, changes, severity, basis, _ = story
     if basis == BOUND:
         level = shown(level, settings)
@@ -41,6 +41,7 @@ def problem_of(
         status=_STATUSES[status],
         outcome=_OUTCOMES[outcome] if is_closed else None,
         severity=SEVERITIES[severity],
+        cause=_CAUSES[cause] if kind == SILENCE_STORY else None,
         basis=_BASES[basis],
         expected=expected,
         level=level,

@@ -3,7 +3,7 @@
 import math
 
 from streamcp.compiled import kernel
-from streamcp.detection.changes.bounds import past_bound
+from streamcp.detection.changes.bounds import breached, forget_pages, past_bound
 from streamcp.detection.changes.promises import severity_of_size
 from streamcp.detection.problems import calendar, ladder
 from streamcp.detection.problems import thresholds as th
@@ -24,7 +24,6 @@ from streamcp.detection.problems.story import (
 )
 from streamcp.detection.readings.window import index_at, slot_at
 from streamcp.detection.state.health import (
-    BOUND,
     LEVEL_STORY,
     NEW_NORMAL,
     RECENT,
@@ -32,7 +31,7 @@ from streamcp.detection.state.health import (
     SEASON,
 )
 from streamcp.detection.state.stream import Stream, Window
-from streamcp.detection.state.workspace import CRITICAL, Workspace
+from streamcp.detection.state.workspace import CRITICAL, WARNING, Workspace
 from streamcp.detection.thresholds import FIRST_READINGS
 from streamcp.readings import SECOND
 
@@ -70,7 +69,7 @@ def follow_level(stream: Stream, window: Window, work: Workspace, tick: int) -> 
     fit(stream, window, work, th.HOLD_TICKS * tick)
     now = distance_now(stream, window, work, max(tick, 3))
     note_level(stream, window, now)
-    if stream.bounds.breach == 0 and _closes(stream, window, work, now, th.HOLD_TICKS * tick):
+    if not breached(stream) and _closes(stream, window, work, now, th.HOLD_TICKS * tick):
         return
     since_page, pause = stream.count - story.paged, th.PAUSE * tick
     pause = min(pause, th.PAUSE_SECONDS * SECOND / stream.intake.pace)
@@ -124,9 +123,7 @@ def note_level(stream: Stream, window: Window, now: float) -> None:
 @kernel
 def page_level(stream: Stream, window: Window, work: Workspace, now: float) -> None:
     stream.health.course.told = now
-    is_bound = stream.health.stories[LEVEL_STORY].basis == BOUND
-    severity = CRITICAL if is_bound else severity_of_size(now, work.params)
-    page(stream, window, work, LEVEL_STORY, severity)
+    page(stream, window, work, LEVEL_STORY, severity_of_size(now, work.params))
 
 
 @kernel
@@ -136,19 +133,21 @@ def close_level(stream: Stream, window: Window, work: Workspace, outcome: int, e
     story, course = health.stories[LEVEL_STORY], health.course
     bulletin, is_afresh = work.bulletins[work.bulletin_count], has_outlasted(stream, story)
     close_story(stream, window, work, LEVEL_STORY, outcome)
+    forget_pages(stream)
     if end >= stream.start and index_at(stream, window, end) > story.index:
         bulletin.end_index = index_at(stream, window, end)
         bulletin.end_time = slot_at(window, end).time
     course.was_accepted = outcome == NEW_NORMAL
     # What was learned past a bound, or before most of the stream's life, is no guide.
-    was_past = past_bound(course.sign, usual_level(health.baseline, stream.count), work.params) > 0
+    usual = usual_level(health.baseline, stream.count)
+    was_past = past_bound(WARNING, course.sign, usual, work.params) > 0
+    was_past |= past_bound(CRITICAL, course.sign, usual, work.params) > 0
     if (course.has_breached and was_past) or (course.was_accepted and is_afresh):
         forget(health.baseline, story.level, stream.count)
         ladder.clear(health.by_ticks)
         ladder.clear(health.by_slots)
         calendar.accept(health.calendar)
     elif course.was_accepted:
-        usual = usual_level(health.baseline, stream.count)
         accept(stream, usual + story.level - story.expected + course.offset)
     settle(stream)
 

@@ -4,6 +4,13 @@ import math
 
 from streamcp.compiled import kernel
 from streamcp.detection.alarms.envelope import has_collapsed
+from streamcp.detection.changes.bounds import (
+    bound_at,
+    bounds_of,
+    breach_to_page,
+    breached,
+    note_page,
+)
 from streamcp.detection.changes.move import is_moving, is_on_trial
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.baseline import forget, spread_of, usual_level
@@ -18,7 +25,7 @@ from streamcp.detection.problems.level import (
     page_level,
 )
 from streamcp.detection.problems.residual import baseline_now
-from streamcp.detection.problems.story import begin_story, cite, unrest_of
+from streamcp.detection.problems.story import begin_story, cite, page, unrest_of
 from streamcp.detection.readings.window import oldest, raw, slot_at, time_now
 from streamcp.detection.state.health import BOUND, LEVEL_STORY, RECOVERED, STUCK_STORY
 from streamcp.detection.state.stream import Stream, Window
@@ -125,12 +132,13 @@ def weigh_departure(
 
 @kernel
 def weigh_breach(stream: Stream, window: Window, work: Workspace) -> None:
-    """Readings are past a bound: that is critical, whatever else is known."""
-    health, bounds, params = stream.health, stream.bounds, work.params
-    story, course, sign = health.stories[LEVEL_STORY], health.course, stream.bounds.breach
-    if bounds.sign != sign or (story.is_open and course.sign == sign and course.has_breached):
+    """Each breach of a bound pages, whatever else is known."""
+    health, story, course = stream.health, stream.health.stories[LEVEL_STORY], stream.health.course
+    severity = breach_to_page(stream)
+    if not severity:
         return
-    level = bounds.total / bounds.run
+    bounds = bounds_of(stream, severity)
+    sign, level = bounds.sign, bounds.total / bounds.run
     if story.is_open and course.sign != sign:
         close_level(stream, window, work, RECOVERED, stream.count - 1)
     if health.baseline.ticks == 0:
@@ -138,12 +146,14 @@ def weigh_breach(stream: Stream, window: Window, work: Workspace) -> None:
     if not story.is_open:
         begin_level(stream, window, work, (sign, level, 0.0), bounds.run)
     course.has_breached, story.basis, story.level = True, BOUND, level
-    story.expected = params.critical_above if sign > 0 else params.critical_below
+    story.expected = bound_at(severity, sign, work.params)
     if stream.move.change.key == bounds.key:
         cite(story, stream.move.change)
     elif work.notice_count and work.notices[work.notice_count - 1].change.key == bounds.key:
         cite(story, work.notices[work.notice_count - 1].change)
-    page_level(stream, window, work, course.worst)
+    course.told = course.worst
+    note_page(stream, severity)
+    page(stream, window, work, LEVEL_STORY, severity)
 
 
 @kernel
@@ -163,7 +173,7 @@ def _make_way(
             beyond = from_usual if course.is_seasonal else min(beyond, from_usual)
         overshoot = max(min(th.OVERSHOOT * course.worst, th.NEAR * spread_of(stream)), least)
         is_down = sign < 0 and has_collapsed(level, min(stream.envelope.ground[0], story.expected))
-        if stream.bounds.breach != 0 or (beyond < overshoot and not is_down):
+        if breached(stream) or (beyond < overshoot and not is_down):
             if course.was_accepted:
                 accept(stream, level)
             return False

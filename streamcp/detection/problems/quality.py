@@ -40,6 +40,8 @@ def hear_quality_alert(stream: Stream, window: Window, work: Workspace, change: 
     if kind != SILENCE_STORY and level.is_open and change.index < level.index + th.SAME_STORY:
         cite(level, change)
         return
+    if kind == SILENCE_STORY and not stream.gap.is_silent:
+        return
     if kind == NOISE_STORY and not _is_loud(stream, change):
         return
     is_news = not story.is_open or (kind == NOISE_STORY and change.after > th.WORSE * story.level)
@@ -71,10 +73,10 @@ def _is_loud(stream: Stream, change: Change) -> bool:
 
 @kernel
 def fall_silent(stream: Stream, window: Window, work: Workspace) -> None:
-    """No readings come at all, as only a caller with a clock can tell."""
+    """Open the problem of a stream that is silent."""
     story = stream.health.stories[SILENCE_STORY]
     if not story.is_open:
-        begin_story(story, stream.intake.index, stream.intake.time)
+        begin_story(story, stream.gap.onset_index, stream.gap.onset_time)
         story.expected = story.level = last_level(stream, window)
         stream.health.due = 0
         page(stream, window, work, SILENCE_STORY, work.params.severity)

@@ -96,6 +96,7 @@ def _send(stream: Stream, window: Window, work: Workspace, kind: int, status: in
     bulletin = work.bulletins[work.bulletin_count]
     bulletin.position, bulletin.kind, bulletin.status = work.position, kind, status
     bulletin.story, bulletin.spread = stream.health.stories[kind], spread_of(stream)
+    bulletin.cause = stream.gap.cause
     bulletin.index = bulletin.end_index = stream.intake.index - 1
     bulletin.time = bulletin.end_time = time_now(stream, window)
     work.bulletin_count += 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.alarms.sums import recent_level
+from streamcp.detection.changes.bounds import breached, is_breach_alert
 from streamcp.detection.problems import baseline, ladder
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.baseline import spread_of, usual_level
@@ -20,18 +21,18 @@ from streamcp.detection.readings.window import oldest, raw, slot_at
 from streamcp.detection.state.health import LEVEL_STORY, NEW_NORMAL, SILENCE_STORY, Tick
 from streamcp.detection.state.stream import Stream, Window
 from streamcp.detection.state.workspace import ANGLE, DETECTED, Workspace
+from streamcp.detection.thresholds import UNTIMED_PACE
 from streamcp.kinds import NOISE
 from streamcp.readings import NO_TIME, SECOND
 
 TICK_READINGS, TICK_SECONDS = 8, 990.0  # at most: a quarter of an hour, and some jitter
 LONGEST_HOP = 1700.0  # seconds: half an hour, less some jitter
-UNTIMED_PACE = 60.0  # seconds that a reading without a time stands for
 
 
 @inline_kernel
 def watch_health(stream: Stream, window: Window, work: Workspace, first_notice: int) -> None:
     """After each usable reading."""
-    if stream.bounds.breach != 0:
+    if breached(stream):
         weigh_breach(stream, window, work)
     if stream.count >= stream.health.due:
         _take_tick(stream, window, work)
@@ -50,7 +51,7 @@ def hear_alerts(stream: Stream, window: Window, work: Workspace, first: int) -> 
             hear_quality_alert(stream, window, work, change)
         elif change.routine:
             stream.health.lead = math.nan
-        elif change.key == stream.move.change.key and change.key != stream.bounds.key:
+        elif change.key == stream.move.change.key and not is_breach_alert(stream, change.key):
             stream.health.lead = spread_of(stream)
             weigh_move(stream, window, work, change.after)
 
@@ -121,7 +122,7 @@ def close_by_order(
     """`kinds` has a flag for each. Neither a breach nor a silence can be made normal."""
     for kind in range(len(stream.health.stories)):
         is_refused = outcome == NEW_NORMAL and (
-            kind == SILENCE_STORY or (kind == LEVEL_STORY and stream.bounds.breach != 0)
+            kind == SILENCE_STORY or (kind == LEVEL_STORY and breached(stream) > 0)
         )
         if is_refused or not (kinds[kind] and stream.health.stories[kind].is_open):
             continue

@@ -6,9 +6,10 @@ from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.quality.alerts import close_quality_alert, raise_quality_alert
 from streamcp.detection.quality.loudness import judge_quality_alert
+from streamcp.detection.quality.silence import begin_silence
 from streamcp.detection.readings.window import raw, slot_at
 from streamcp.detection.state.peaks import note_peak, record
-from streamcp.detection.state.stream import Stream, Window
+from streamcp.detection.state.stream import MISSING_READINGS, Stream, Window
 from streamcp.detection.state.workspace import Workspace
 from streamcp.kinds import SILENCE
 from streamcp.readings import NO_TIME, SECOND
@@ -37,6 +38,8 @@ def _take_up(stream: Stream, window: Window, work: Workspace) -> None:
     judge_quality_alert(stream, work)
     stream.runs.value = math.nan  # no run goes on across a silence, whose alert takes its place
     gap.alerted_at = gap.length
+    if not work.params.silent_after:
+        begin_silence(gap, MISSING_READINGS, stream.intake.index - gap.length, gap.since)
     change.index = change.earliest = change.latest = stream.intake.index - gap.length
     change.time, change.kind, change.score = gap.since, SILENCE, 0.0
     change.before = change.after = last_level(stream, window)

@@ -25,7 +25,8 @@ def clear_next(stream: Stream, window: Window) -> bool:
     if stream.cleared == stream.count:
         return False
     outliers, slot = stream.outliers, slot_at(window, stream.cleared)
-    if abs(slot.value - outliers.last) <= th.GATE * stream.noise.scale or stream.bounds.owed:
+    is_near = abs(slot.value - outliers.last) <= th.GATE * stream.noise.scale
+    if is_near or stream.bounds.owed or stream.warning_bounds.owed:
         _pass(outliers, slot.value)
     elif not _decide_leap(stream, window):
         return False

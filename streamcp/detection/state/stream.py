@@ -15,6 +15,7 @@ from streamcp.detection.state.layout import Rough, Small, Tiny
 from streamcp.readings import Floats
 
 NO_MOVE, AT_REST, UNDER_WAY, ON_TRIAL, RETRIAL = range(5)
+MISSING_READINGS, NO_MESSAGES = range(2)  # by position in `streamcp.problems.Cause`
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 256])  # readings
 STRIDES = np.array([1, 4, 32])  # readings between the running sums of each tier
@@ -232,15 +233,18 @@ class Promises:
 
 
 class Bounds:
-    """Where the readings are against the critical bounds: -1 is below, 1 above and 0 inside."""
+    """Where the readings are against a pair of bounds: -1 is below, 1 above and 0 inside."""
 
-    sign: Tiny  # of the latest readings in a row, then their count, first time and sum
+    sign: Tiny  # of the latest readings in a row, then their count, first index and time, and sum
     run: int
+    first: int
     since: int
     total: float
+    has_lasted: bool  # past the bound, for long enough to count
     owed: Tiny  # they are due an alert
     breach: Tiny  # from that alert until they are well inside again
-    key: np.uint64  # of that alert
+    paged: Tiny  # from a page until they have clearly been away
+    key: np.uint64  # of the alert
 
 
 class Precedent:
@@ -287,11 +291,15 @@ class Runs:
 
 
 class Gap:
-    """Missing readings in a row."""
+    """Missing readings in a row, and the latest silence. See `quality/silence.py`."""
 
     length: int
+    is_silent: bool
+    cause: Tiny
+    onset_index: int
+    onset_time: int
     since: int  # the time of the first
-    alerted_at: int  # the length at which it became a silence; 0 until then
+    alerted_at: int  # the length at which it raised an alert; 0 until then
     peaks: Peaks
 
 
@@ -326,7 +334,8 @@ class Stream:
     move: Move
     stay: Stay
     promises: Promises
-    bounds: Bounds
+    bounds: Bounds  # the critical ones
+    warning_bounds: Bounds
     precedents: Annotated[Sequence[Precedent], Precedent, PRECEDENTS]
     history: Annotated[Window, Slot, BLOCKS]
     marks: Annotated[NDArray[np.uint32], np.uint32, MARKS]  # fingerprints of older readings

@@ -45,13 +45,18 @@ class Parameters:
     watches_noise: bool
     watches_stuck: bool
     watches_silence: bool
-    has_bounds: bool
+    has_bounds: bool  # critical ones
+    has_warning_bounds: bool
     finds_problems: bool
+    breach_after: float  # seconds; negative for the default
+    silent_after: int  # 0 for none
     accept_after: float  # seconds; 0 for the default
     severity: int
     # What is not set is infinite.
     warning_change: float
     critical_change: float
+    warning_below: float
+    warning_above: float
     critical_below: float
     critical_above: float
     lowest_valid: float
@@ -90,6 +95,7 @@ class Bulletin:
     kind: int
     status: int
     outcome: int
+    cause: int  # of the stream's latest silence
     spread: float
     index: int  # of the reading that caused it
     time: int

@@ -1,4 +1,4 @@
-"""Brings stored state of an earlier format into today's layout, a format at a time.
+"""Brings stored state of an earlier format into today's layout.
 
 Fields are carried over by name. What an old format did not have is worked out from what it did.
 """
@@ -15,6 +15,8 @@ from streamcp.detection.state.stream import (
     BLOCK,
     BLOCKS,
     HORIZONS,
+    MISSING_READINGS,
+    NO_MESSAGES,
     NO_MOVE,
     ON_TRIAL,
     RETRIAL,
@@ -37,8 +39,21 @@ def copy_by_name(old: Any, new: Any) -> None:
             new[other] = old[name]
 
 
+def from_format_3(old: Any, new: Any) -> None:
+    """Fill in a fresh record. Its problems alone knew of a silence, and whether a breach paged."""
+    copy_by_name(old, new)
+    level, *_, silence = old["health"]["stories"]
+    bounds, gap = new["bounds"], new["gap"]
+    bounds["first"] = old["intake"]["index"] - bounds["run"]
+    if level["is_open"] and old["health"]["course"]["has_breached"]:
+        bounds["paged"] = bounds["breach"]
+    gap["is_silent"], gap["onset_index"], gap["onset_time"] = silence[["is_open", "index", "time"]]
+    by_alert = gap["alerted_at"] and silence["index"] == old["intake"]["index"] - gap["length"]
+    gap["cause"] = MISSING_READINGS if by_alert else NO_MESSAGES
+
+
 def from_format_2(old: Any, new: Any) -> None:
-    """Fill in a fresh record of format 3."""
+    """Fill in a fresh record."""
     copy_by_name(old, new)
     move = old["move"]
     copy_by_name(move, new["move"]["trial"])

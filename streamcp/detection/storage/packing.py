@@ -12,17 +12,22 @@ from streamcp.detection.settings import Settings
 from streamcp.detection.state.layout import dtype_of
 from streamcp.detection.state.parameters import TRANSFORMS
 from streamcp.detection.state.stream import NO_MOVE, RETRIAL, Held, Slot, Stream
-from streamcp.detection.storage import format1, format2
-from streamcp.detection.storage.migration import copy_by_name, from_format_1, from_format_2
+from streamcp.detection.storage import format1, format2, format3
+from streamcp.detection.storage.migration import (
+    copy_by_name,
+    from_format_1,
+    from_format_2,
+    from_format_3,
+)
 from streamcp.detection.storage.rows import Bytes
 from streamcp.readings import NO_TIME
 
 STREAM, SLOT, HELD = dtype_of(Stream), dtype_of(Slot), dtype_of(Held)
 
-FORMAT = 3
+FORMAT = 4
 # The slots that follow, the format and the transform. Format 1 has 0 for its number.
 _HEADER = struct.Struct("<HHB")
-_LAYOUTS = {0: format1.STREAM, 2: format2.STREAM, FORMAT: STREAM}
+_LAYOUTS = {0: format1.STREAM, 2: format2.STREAM, 3: format3.STREAM, FORMAT: STREAM}
 
 
 class NewerStateError(ValueError):
@@ -81,6 +86,8 @@ def unpack(state: bytes, settings: Settings) -> tuple[Bytes, Bytes, Any]:
         )
     if (settings.critical_below, settings.critical_above) == (None, None):
         stream["bounds"] = FRESH[0]["bounds"]
+    if (settings.warning_below, settings.warning_above) == (None, None):
+        stream["warning_bounds"] = FRESH[0]["warning_bounds"]
     if settings.noise is not None and stream["noise"]["samples"]:
         stream["noise"]["scale"] = settings.noise
     return record, _ring(slots[len(slots) - size * SLOT.itemsize :], count, settings.window), queue
@@ -108,7 +115,9 @@ def _read(state: bytes, settings: Settings) -> tuple[int, Bytes, Bytes, Any]:
         copy_by_name(FRESH[0], old)
         from_format_1(stream[0], slots, old, settings)
     record = (stream if version == FORMAT else FRESH).view(np.uint8).copy()
-    if version != FORMAT:
+    if version == 3:
+        from_format_3(old, record.view(STREAM)[0])
+    elif version != FORMAT:
         from_format_2(old, record.view(STREAM)[0])
     return transform, record, slots.view(np.uint8), queue
 

@@ -61,18 +61,13 @@ def quiet_rule(policy: Policy, events: Sequence[Event]) -> QuietRule:
 def _promise(settings: Settings, events: Sequence[Event]) -> str | None:
     """A safety limit is not for a pasted rule to lift."""
     levels, size = [event.after for event in events], max(abs(event.delta) for event in events)
-    below, above, change = (
-        settings.critical_below,
-        settings.critical_above,
-        settings.critical_change,
-    )
-    if events[0].severity != "critical":
-        return None
-    if below is not None and min(levels) < below:
-        return f"critical_below: {below:g}"
-    if above is not None and max(levels) > above:
-        return f"critical_above: {above:g}"
-    return f"critical_change: {change:g}" if change is not None and size >= change else None
+    severity, change = events[0].severity, settings.critical_change
+    if (below := getattr(settings, f"{severity}_below", None)) is not None and min(levels) < below:
+        return f"{severity}_below: {below:g}"
+    if (above := getattr(settings, f"{severity}_above", None)) is not None and max(levels) > above:
+        return f"{severity}_above: {above:g}"
+    is_large = severity == "critical" and change is not None and size >= change
+    return f"critical_change: {change:g}" if is_large else None
 
 
 def _size_with_margin(event: Event) -> float:
