@@ -109,6 +109,10 @@ class Policy(Section):
         return {**self.model_dump(mode="json", include={"defaults", "limits"}), "rules": rules}
 
     @property
+    def all_settings(self) -> list[Settings]:
+        return [self.defaults, *(decision.settings for _, decision in self._compiled_rules)]
+
+    @property
     def rule_titles(self) -> list[str]:
         return [rule.name or f"rules[{position}]" for position, rule in enumerate(self.rules)]
 

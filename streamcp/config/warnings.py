@@ -24,8 +24,7 @@ def warnings_about(config: Config) -> Iterator[str]:
             yield f"{name} is sent detections but no retractions, so a false alert goes on firing"
         if set(receiver.match.status) == {"retracted"}:
             yield f"{name} is sent only retractions, so no alert ever starts there"
-    settings = [config.defaults, *(rule.settings_over(config.defaults) for rule in config.rules)]
-    has_deadline = any(each.silent_after for each in settings)
+    has_deadline = any(each.silent_after for each in config.all_settings)
     if has_deadline and config.delivery.receivers and not config.delivery.sends_problems:
         yield "`silent_after` opens problems, but no receiver has `send: problems`"
     yield from _about_rules(config)

@@ -66,6 +66,7 @@ def serve(load_config: Callable[[], Config], reload_config: Callable[[], Config]
         load_kernels()
         _tune_interpreter()
         stack.enter_context(delivery)
+        worker.caught_up = delivery.caught_up
         stack.enter_context(watching(config, metrics, delivery.caught_up, worker.route))
 
         def carry_on() -> bool:

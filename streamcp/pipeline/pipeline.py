@@ -53,8 +53,7 @@ class Pipeline:
         self._streams = Streams()
         self._clock = IdleClock(policy.limits.idle_timeout)
         self._serial = 0  # of the next reading
-        self._admission = Admission(self._streams, policy)
-        self._watches_silence = _any_watches_silence(policy)
+        self._follow(policy)
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -119,8 +118,7 @@ class Pipeline:
             self._streams.drop_empty_tables()
             if policy.limits.idle_timeout != self.policy.limits.idle_timeout:
                 self._clock = IdleClock(policy.limits.idle_timeout)
-            self._admission = Admission(self._streams, policy)
-            self._watches_silence = _any_watches_silence(policy)
+            self._follow(policy)
             self.policy, self.must_snapshot = policy, True
         output.counts.update(self._streams.take_counts())
         return output
@@ -131,6 +129,19 @@ class Pipeline:
         with self._lock:
             if name in self:
                 output.extend(self._streams.accept(name, kind))
+                self.must_snapshot = True
+        return output
+
+    def next_deadline(self, now: int) -> int:
+        """When `pass_time` next has work. Call it often: a wait counts from the first call."""
+        return self._streams.next_deadline(now)
+
+    def pass_time(self, until: int) -> Output:
+        """All that came before this time, by the clock of `next_deadline`, has been fed."""
+        output = Output()
+        with self._lock:
+            if turned := self._streams.pass_time(until):
+                output.extend(self._streams.silence_messages(turned))
                 self.must_snapshot = True
         return output
 
@@ -235,6 +246,11 @@ class Pipeline:
                 found[name] = Inspection(labels, rule, settings, streams.view(name))
         return found
 
+    def _follow(self, policy: Policy) -> None:
+        self._admission = Admission(self._streams, policy)
+        self.has_deadlines = any(each.silent_after for each in policy.all_settings)
+        self._watches_silence = self.has_deadlines or any(map(watches_silence, policy.all_settings))
+
     def _take(
         self, readings: Readings, arrivals: Ints, elsewhere: int | None, output: Output
     ) -> None:
@@ -243,12 +259,14 @@ class Pipeline:
         if UNKNOWN in slots:
             self.must_snapshot |= self._admission.place(readings, slots, elsewhere, output)
         start = scanned = 0
+        usable = np.zeros(len(slots), bool)
+        if self.has_deadlines:
+            usable = self._streams.usable(slots, readings.value)
         while self._watches_silence and scanned < len(slots):
-            position, turned = self._streams.next_silences(slots, arrivals, scanned)
+            position, turned = self._streams.next_silences((slots, arrivals, usable), scanned)
             if turned:  # their events tell how they stood before this reading
                 self._detect(readings, slots, arrivals, slice(start, position), output)
-                events = (m for each in turned for m in self._streams.silence_messages(*each))
-                for event in sorted(events, key=lambda event: event.stream):
+                for event in self._streams.silence_messages(turned):
                     output.add(event, int(readings.record[position]), int(arrivals[position]))
                 start = position
             scanned = position + 1
@@ -264,8 +282,3 @@ class Pipeline:
         for position, event in self._streams.advance(slots[kept], readings.time[kept], values):
             at = kept[position]
             output.add(event, int(readings.record[at]), int(arrivals[at]))
-
-
-def _any_watches_silence(policy: Policy) -> bool:
-    settings = (rule.settings_over(policy.defaults) for rule in policy.rules)
-    return any(map(watches_silence, (policy.defaults, *settings)))

@@ -3,17 +3,22 @@
 The clock is the newest record timestamp, so replays agree, and it stands still while the whole
 partition is quiet. One leap of it, after an outage or from a stray timestamp, never makes a stream
 silent: others must keep arriving while that stream does not.
+
+A deadline goes by that clock too. Since it must hold where the clock stands still, it also goes by
+the caller's, which no replay can follow.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.compiled import entry_point, kernel
+from streamcp.detection.settings import Settings
 from streamcp.detection.state.layout import dtype_of
 from streamcp.events import Status
+from streamcp.pipeline.silence_event import watches_silence
 from streamcp.readings import NO_TIME, SECOND, Ints
 
 SPACINGS = 5  # without a reading, after which a stream is silent; twice as many confirm it
@@ -24,6 +29,9 @@ _GROWTH = 3  # the most by which one gap multiplies the usual spacing
 _MEMORY = 50  # a long gap is forgotten over this many times its length
 _STRAY_AFTER = 60 * SECOND  # of records that are all behind the clock, which is then set back
 _NEVER = 2**62
+
+Flags = NDArray[np.bool_]
+Turn = Status | Literal["lapsed"]
 
 _SENDING, _DETECTED, _CONFIRMED = 0, 1, 2
 _STATUSES: tuple[Status, ...] = ("retracted", "detected", "confirmed")  # on entering each state
@@ -41,6 +49,11 @@ class Pace:
     spacing: int  # the longest recent gap
     observed: int  # the sum of its gaps, until that is enough to judge it; then -1
     alerted_after: int
+    allowed: int  # `silent_after`; 0 for no deadline
+    used: int  # as `heard`, for its last usable reading or else its first
+    used_stamp: int
+    used_at: int  # the same by the caller's clock; 0 until that is next told
+    has_lapsed: int
 
 
 class RecordClock:
@@ -50,6 +63,7 @@ class RecordClock:
 
 
 _PACE, _CLOCK = dtype_of(Pace), dtype_of(RecordClock)
+_FRESH = {"stamp": NO_TIME, "used": NO_TIME}
 _STORED_CLOCK = ("now", "behind_since")
 
 
@@ -59,23 +73,36 @@ class Silences:
     def __init__(self) -> None:
         self._paces = np.zeros(0, _PACE)
         self._clock = np.array([(NO_TIME, NO_TIME, NO_TIME)], _CLOCK)
-        self._turned = np.zeros(1, np.int64)
+        self._turned = np.zeros(1, np.int64)  # slots; ~slot where a deadline has passed
 
-    def start(self, slot: int, is_watched: bool, stored: Mapping[str, int] = {}) -> None:
+    def start(self, slot: int, settings: Settings | None, stored: Mapping[str, int] = {}) -> None:
+        """Without settings, the slot is free."""
+        is_watched = settings is not None and watches_silence(settings)
+        allowed = round(((settings and settings.silent_after) or 0) * SECOND)
         if slot >= len(self._paces):
-            if not is_watched:
+            if not (is_watched or allowed):
                 return
             room = np.zeros(2 * slot + 16 - len(self._paces), _PACE)
             self._paces = np.concatenate((self._paces, room))
-            self._turned = np.zeros(len(self._paces), np.int64)
-        fields = {"stamp": NO_TIME, **stored, "is_watched": is_watched}
+            self._turned = np.zeros(2 * len(self._paces), np.int64)
+        fields = {**_FRESH, **stored, "is_watched": is_watched, "allowed": allowed}
         self._paces[slot] = tuple(fields.get(name, 0) for name in _PACE.names or ())
+
+    def reassign(self, slot: int, settings: Settings, record_time: int) -> None:
+        """What is watched both before and after carries on. A new deadline counts from now."""
+        old, now = self.stored(slot), int(self._clock["now"][0])
+        now = record_time if now == NO_TIME else now  # it runs only while some silence is watched
+        kept = dict(old) if old.get("is_watched") and watches_silence(settings) else {}
+        fresh = {"used": now, "used_stamp": now, "used_at": 0, "has_lapsed": 0}
+        kept |= {name: old[name] for name in fresh} if old.get("allowed") else fresh
+        self.start(slot, settings, kept)
+        self._clock["next_check"] = NO_TIME
 
     def is_watched(self, slot: int) -> bool:
         return slot < len(self._paces) and bool(self._paces["is_watched"][slot])
 
     def stored(self, slot: int) -> dict[str, int]:
-        if not self.is_watched(slot):
+        if not (self.is_watched(slot) or self._paces["allowed"][slot : slot + 1].any()):
             return {}
         return dict(zip(_PACE.names or (), self._paces[slot].item(), strict=True))
 
@@ -87,16 +114,36 @@ class Silences:
             self._clock[name] = stored.get(name, NO_TIME)
 
     def scan(
-        self, slots: Ints, record_times: Ints, start: int, changed: NDArray[np.bool_]
-    ) -> tuple[int, list[tuple[int, Status]]]:
+        self, batch: tuple[Ints, Ints, Flags], start: int, changed: Flags
+    ) -> tuple[int, list[tuple[int, Turn]]]:
         """Go on from `start` through the first reading at which any stream's silence turns.
 
-        Returns its position, or the end, with those slots. A negative slot only tells the time.
+        `batch` has each reading's slot and record time, and whether it is usable. A negative slot
+        only tells the time. Returns that position, or the end, with the slots that turned.
         """
         state = self._clock, self._paces, changed, self._turned
-        position, count = _scan(state, slots, record_times, start)
-        turned = self._turned[:count].tolist()
-        return position, [(slot, _STATUSES[self._paces["state"][slot]]) for slot in turned]
+        position, count = _scan(state, *batch, start)
+        return position, [
+            (~slot, "lapsed") if slot < 0 else (slot, _STATUSES[self._paces["state"][slot]])
+            for slot in self._turned[:count].tolist()
+        ]
+
+    def next_deadline(self, now: int, changed: Flags) -> int:
+        """By the caller's clock, by which all that has been scanned came no later than `now`."""
+        fresh = np.flatnonzero((self._paces["allowed"] > 0) & (self._paces["used_at"] == 0))
+        self._paces["used_at"][fresh], changed[fresh] = now, True
+        return int(self._due_at().min(initial=_NEVER))
+
+    def pass_time(self, until: int, changed: Flags) -> list[int]:
+        """The slots whose deadlines have passed by then."""
+        lapsed = np.flatnonzero(self._due_at() <= until)
+        self._paces["has_lapsed"][lapsed] = changed[lapsed] = True
+        return list(lapsed.tolist())
+
+    def _due_at(self) -> Ints:
+        allowed, used_at = self._paces["allowed"], self._paces["used_at"]
+        is_waiting = (allowed > 0) & (used_at > 0) & (self._paces["has_lapsed"] == 0)
+        return np.where(is_waiting, used_at + allowed, _NEVER)
 
     def settle(self, slot: int) -> bool:
         """No more will be heard of this stream. Whether that confirms an open silence."""
@@ -124,6 +171,14 @@ def _deadline(pace: Pace) -> int:
 
 
 @kernel
+def _lapse(pace: Pace) -> int:
+    """The first whole second past the deadline that a person has set."""
+    if pace.allowed == 0 or pace.used == NO_TIME or pace.has_lapsed:
+        return _NEVER
+    return ((pace.used + pace.allowed) // SECOND + 1) * SECOND
+
+
+@kernel
 def _tell_time(clock: RecordClock, paces: Any, changed: Any, time: int) -> None:
     if clock.now == NO_TIME or time >= clock.now:
         if clock.now != NO_TIME and time - clock.now > SHORTEST_SILENCE // _LEAPS_PER_SILENCE:
@@ -147,6 +202,9 @@ def _excuse_leap(paces: Any, changed: Any, leap: int) -> None:
             pace.heard += leap - counted
             pace.leapt += counted
             changed[slot] = True
+        if _lapse(pace) != _NEVER and leap > pace.allowed // _LEAPS_PER_SILENCE:
+            pace.used += leap - pace.allowed // _LEAPS_PER_SILENCE
+            changed[slot] = True
 
 
 @kernel
@@ -156,6 +214,9 @@ def _set_back(paces: Any, changed: Any, distance: int) -> None:
         pace = paces[slot]
         if _is_waited_for(pace):
             pace.heard = max(pace.heard - distance, pace.stamp)
+            changed[slot] = True
+        if _lapse(pace) != _NEVER:
+            pace.used = max(pace.used - distance, pace.used_stamp)
             changed[slot] = True
 
 
@@ -188,12 +249,17 @@ def _check(clock: RecordClock, paces: Any, changed: Any, turned: Any, count: int
             pace.state += 1
             changed[slot], turned[count] = True, slot
             count += 1
-        clock.next_check = min(clock.next_check, _deadline(pace))
+        if clock.now >= _lapse(pace):
+            pace.has_lapsed, changed[slot], turned[count] = 1, True, ~slot
+            count += 1
+        clock.next_check = min(clock.next_check, _deadline(pace), _lapse(pace))
     return count
 
 
 @entry_point
-def _scan(state: Any, slots: Ints, record_times: Ints, start: int) -> tuple[int, int]:
+def _scan(
+    state: Any, slots: Ints, record_times: Ints, usable: Flags, start: int
+) -> tuple[int, int]:
     clocks, paces, changed, turned = state
     clock = clocks[0]
     for position in range(start, len(slots)):
@@ -202,11 +268,14 @@ def _scan(state: Any, slots: Ints, record_times: Ints, start: int) -> tuple[int,
             _tell_time(clock, paces, changed, time)
         if clock.now == NO_TIME:
             continue
-        if 0 <= slot < len(paces) and paces[slot].is_watched:
-            if paces[slot].state == _DETECTED:
-                turned[0], count = slot, 1
-            _hear(paces[slot], clock.now, clock.now if time == NO_TIME else time)
-            clock.next_check = min(clock.next_check, _deadline(paces[slot]))
+        if 0 <= slot < len(paces):
+            pace, stamp = paces[slot], clock.now if time == NO_TIME else time
+            if pace.is_watched:
+                turned[0], count = slot, int(pace.state == _DETECTED)
+                _hear(pace, clock.now, stamp)
+            if pace.allowed and (usable[position] or pace.used == NO_TIME):
+                pace.used, pace.used_stamp, pace.used_at, pace.has_lapsed = clock.now, stamp, 0, 0
+            clock.next_check = min(clock.next_check, _deadline(pace), _lapse(pace))
         if clock.now >= clock.next_check:
             count = _check(clock, paces, changed, turned, count)
         if count:
@@ -216,4 +285,5 @@ def _scan(state: Any, slots: Ints, record_times: Ints, start: int) -> tuple[int,
 
 def warm_up() -> None:
     """Compile the kernel, or load it from disk."""
-    Silences().scan(np.zeros(1, np.int64), np.zeros(1, np.int64), 0, np.zeros(4, bool)[::2])
+    batch = np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(1, bool)
+    Silences().scan(batch, 0, np.zeros(4, bool)[::2])

@@ -4,16 +4,24 @@ import hashlib
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from streamcp.detection.readings.transforms import LARGEST_VALUE
 from streamcp.detection.settings import Settings
 from streamcp.detection.table import StreamTable
 from streamcp.events import Event, Status
-from streamcp.readings import LATEST_TIME, NO_TIME, rfc3339
+from streamcp.readings import LATEST_TIME, NO_TIME, Floats, rfc3339
 
 
 def watches_silence(settings: Settings) -> bool:
     """A sensor that reports only on change may rightly say nothing for any time."""
     return settings.watches("silence") and settings.hold_interval is None
+
+
+def is_usable(values: Floats, settings: Settings) -> NDArray[np.bool_]:
+    """As far as can be told before the detector has seen them."""
+    low, high = settings.valid_range or (-LARGEST_VALUE, LARGEST_VALUE)
+    return (low <= values) & (values <= high) & ~np.isin(values, settings.missing_values)
 
 
 def silence_event(

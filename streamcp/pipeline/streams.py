@@ -1,9 +1,9 @@
 """A partition's streams: a slot for each, which leads to a row in the table for its settings."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
-from itertools import count, pairwise, repeat
+from itertools import chain, count, pairwise, repeat
 from typing import get_args
 
 import numpy as np
@@ -19,10 +19,10 @@ from streamcp.formats.totals import Totals
 from streamcp.kinds import Watched
 from streamcp.pipeline.open_labels import OpenLabels
 from streamcp.pipeline.overview import OVERVIEW_ROW
-from streamcp.pipeline.silence import Silences
-from streamcp.pipeline.silence_event import silence_event, watches_silence
+from streamcp.pipeline.silence import Flags, Silences, Turn
+from streamcp.pipeline.silence_event import is_usable, silence_event, watches_silence
 from streamcp.pipeline.snapshot import StreamRecord
-from streamcp.readings import Floats, Ints, Labels
+from streamcp.readings import LATEST_TIME, NO_TIME, Floats, Ints, Labels, rfc3339
 
 UNKNOWN = -1
 
@@ -65,7 +65,7 @@ class Streams:
         table = self._table_number(decision.settings)
         row = self._tables[table].add(name, decision.labels)
         self._occupy(name, labels, (row, 0, 0, table, True, True, name in self._gone))
-        self.silences.start(self.slot_of[name], watches_silence(decision.settings))
+        self.silences.start(self.slot_of[name], decision.settings)
         self._gone.discard(name)
 
     def load(self, name: str, labels: Labels, record: StreamRecord, decision: Decision) -> None:
@@ -73,7 +73,7 @@ class Streams:
         row = self._tables[table].adopt(name, decision.labels, record.state)
         slot = (row, record.serial, record.record_time, table, True, False, True)
         self._occupy(name, labels, slot)
-        self.silences.start(self.slot_of[name], watches_silence(decision.settings), record.silence)
+        self.silences.start(self.slot_of[name], decision.settings, record.silence)
         if record.open_alerts:
             self.alerts.by_stream[name] = record.open_alerts
         if record.open_problems:
@@ -100,10 +100,10 @@ class Streams:
             if is_other or (table.settings.finds(kind) and not decision.settings.finds(kind))
         ]
         events = list(map(self._as_raised, table.abandon(row, dropped)))
-        if (is_watched := watches_silence(decision.settings)) != watches_silence(table.settings):
+        if not watches_silence(decision.settings):
             events += self._settle_silence(name)
-            self.silences.start(self.slot_of[name], is_watched)
         slot = self._slots[self.slot_of[name]]
+        self.silences.reassign(self.slot_of[name], decision.settings, int(slot["record_time"]))
         slot["row"] = self._tables[number].adopt(name, decision.labels, table.export(row))
         slot["table"], slot["changed"] = number, True
         table.release(row)
@@ -138,7 +138,7 @@ class Streams:
         if self._slots["saved"][slot]:
             self._gone.add(name)
         self._slots[slot] = 0
-        self.silences.start(slot, is_watched=False)
+        self.silences.start(slot, None)
         self.own_labels[slot] = {}
         self._free.append(slot)
         return events
@@ -158,12 +158,45 @@ class Streams:
             self._uncounted.add(table)
         return sorted(raised, key=lambda entry: entry[0])
 
-    def next_silences(
-        self, slots: Ints, record_times: Ints, start: int
-    ) -> tuple[int, list[tuple[int, Status]]]:
-        return self.silences.scan(slots, record_times, start, self._slots["changed"])
+    def usable(self, slots: Ints, values: Floats) -> Flags:
+        """Whether each reading puts off a deadline."""
+        flags, known = np.zeros(len(slots), bool), np.flatnonzero(slots != UNKNOWN)
+        for table, part in self._by_table(slots[known]):
+            if table.settings.silent_after:
+                flags[known[part]] = is_usable(values[known[part]], table.settings)
+        return flags
 
-    def silence_messages(self, slot: int, status: Status) -> list[Message]:
+    def next_silences(
+        self, batch: tuple[Ints, Ints, Flags], start: int
+    ) -> tuple[int, list[tuple[int, Turn]]]:
+        return self.silences.scan(batch, start, self._slots["changed"])
+
+    def next_deadline(self, now: int) -> int:
+        return self.silences.next_deadline(now, self._slots["changed"])
+
+    def pass_time(self, until: int) -> list[tuple[int, Turn]]:
+        return [(slot, "lapsed") for slot in self.silences.pass_time(until, self._slots["changed"])]
+
+    def silence_messages(self, turned: Iterable[tuple[int, Turn]]) -> list[Message]:
+        """In order of name."""
+        found = (
+            self._lapse(slot) if turn == "lapsed" else self._silence(slot, turn)
+            for slot, turn in turned
+        )
+        return sorted(chain.from_iterable(found), key=lambda message: message.stream)
+
+    def _lapse(self, slot: int) -> list[Message]:
+        table, row = self._place(self._name(slot))
+        self._uncounted.add(table)
+        found = table.fall_silent(row)  # which first takes the readings that wait to be sorted
+        last, pace = table.newest_time(row), self.silences.stored(slot)
+        if found and found[-1].kind == "silence" and last != NO_TIME:
+            unusable = max(int(self._slots["record_time"][slot]) - pace["used_stamp"], 0)
+            due = last + max(pace["allowed"] - unusable, 0)
+            found[-1] = replace(found[-1], detected_time=rfc3339(min(due, LATEST_TIME)))
+        return list(map(self._as_raised, found))
+
+    def _silence(self, slot: int, status: Status) -> list[Message]:
         row, serial, record_time, number, *_ = self._slots[slot].item()
         waited, table = self.silences.stored(slot)["alerted_after"], self._tables[number]
         event = silence_event(table, row, status, waited, (serial, record_time))
@@ -176,7 +209,7 @@ class Streams:
 
     def _settle_silence(self, name: str) -> list[Message]:
         slot = self.slot_of[name]
-        return self.silence_messages(slot, "confirmed") if self.silences.settle(slot) else []
+        return self._silence(slot, "confirmed") if self.silences.settle(slot) else []
 
     def take_counts(self) -> Counter[str]:
         counts: Counter[str] = Counter()

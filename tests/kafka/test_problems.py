@@ -97,3 +97,22 @@ def test_no_pattern_takes_in_a_groups_problems():
     assert not Config(inputs=[{"pattern": ".*"}]).input_for("streamcp.problems")
     assert has_our_name("other.problems", {"other.state.readings"})
     assert not has_our_name("plant.problems", {"plant.readings"})
+
+
+def test_a_deadline_holds_on_a_quiet_partition_and_a_replay_agrees(harness):
+    rekeyed = f"{harness.topic}-spread"
+    harness.cluster.ensure(rekeyed, 1)
+    inputs = [harness.topic, {"topic": rekeyed, "repartition": True}]
+    harness.configure(STATIC, inputs=inputs, defaults={"silent_after": "1s"})
+    harness.send([(b"probe", b'{"value": 1}')])
+    harness.send([(b"spread", b'{"value": 1}')], rekeyed)
+    worker = harness.start().await_ready()
+    worker.until(lambda: len(harness.problems()) == 2, "both are silent")
+    worker.kill()
+    harness.configure(STATIC, inputs=inputs, defaults={"silent_after": "1h"})
+    harness.send([(b"probe", b'{"value": 1}')])
+    harness.start()
+    harness.catch_up()
+    assert statuses(harness) == {"probe": ["opened", "closed"], "spread": ["opened"]}
+    opened, closed = harness.problems()["probe"]
+    assert (opened["id"], opened["cause"]) == (closed["id"], "no_messages")

@@ -8,7 +8,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from streamcp.pipeline import Pipeline
-from streamcp.pipeline.comparing import seconds_to_alert
+from streamcp.pipeline.comparing import epoch_seconds, seconds_to_alert
+from streamcp.readings import SECOND
 from tests.pipeline.traffic import START, SentMessage, Worker, feed, interleaved, message, policy
 
 WATCHING = policy(defaults={"watch": ["silence"]})
@@ -136,3 +137,55 @@ def test_every_message_of_its_problem_cites_it_whatever_is_restored(snapshots):
         (None, (ids[1],)),
         ("gone", (ids[1],)),
     ]
+
+
+DEADLINE = policy({"match": "a", "silent_after": "2m", "missing_values": [-1]})
+
+
+def lapses(output):
+    times = [epoch_seconds(problem.detected_time) - START for problem in output.problems]
+    return [(p.status, p.cause, time) for p, time in zip(output.problems, times, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("missing", "cause"), [(0, "no_messages"), (30, "no_messages"), (90, "missing_readings")]
+)
+def test_a_deadline_counts_from_the_last_usable_reading(missing, cause):
+    lost = [message("a", 101.0 + k, -1) for k in range(missing)]
+    messages = interleaved(sensor("a", (100, 101)) + lost, sensor("b", (0, 222)))
+    pipeline = Pipeline(DEADLINE)
+    assert lapses(feed(pipeline, messages[:-1])) == []
+    assert lapses(feed(pipeline, messages[-1:])) == [("opened", cause, 220)]
+
+
+def test_a_deadline_replaces_the_learned_wait_for_problems_but_not_for_events():
+    messages = interleaved(sensor("a", (0, 100), (140, 200), (400, 410)), sensor("b", (0, 410)))
+    output = feed(Pipeline(policy(defaults={"watch": ["silence"], "silent_after": 120})), messages)
+    assert [e.status for e in output.events] == ["detected", "retracted", "detected", "confirmed"]
+    assert lapses(output) == [("opened", "no_messages", 319), ("closed", "no_messages", 400)]
+
+
+def test_a_stray_timestamp_of_another_stream_passes_no_deadline():
+    messages = sensor("a", (0, 400))
+    messages.insert(50, message("b", 1e8, 1))
+    assert lapses(feed(Pipeline(DEADLINE), messages)) == []
+
+
+def test_the_callers_clock_keeps_a_deadline_across_a_snapshot_and_only_once():
+    pipeline = Pipeline(DEADLINE)
+    feed(pipeline, sensor("a", (0, 100)))
+    assert pipeline.next_deadline(1000 * SECOND) == 1120 * SECOND
+    pipeline, _ = Pipeline.restore(dict(pipeline.snapshot({})))
+    assert pipeline.next_deadline(1100 * SECOND) == 1120 * SECOND
+    assert (lapses(pipeline.pass_time(1119 * SECOND)), pipeline.must_snapshot) == ([], False)
+    assert lapses(pipeline.pass_time(1120 * SECOND)) == [("opened", "no_messages", 219)]
+    assert pipeline.must_snapshot
+    assert lapses(feed(pipeline, sensor("b", (100, 400)))) == []
+
+
+def test_a_deadline_can_be_set_and_lifted_for_a_stream_that_has_stopped():
+    pipeline = Pipeline(policy())
+    feed(pipeline, sensor("a", (0, 100)))
+    pipeline.reconfigure(DEADLINE)
+    assert [p.status for p in feed(pipeline, sensor("b", (100, 400))).problems] == ["opened"]
+    assert [p.outcome for p in pipeline.reconfigure(policy()).problems] == ["gone"]

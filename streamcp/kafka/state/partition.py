@@ -30,7 +30,7 @@ from streamcp.kafka.state.upgrade import Aliases, Upgrade
 from streamcp.kafka.topics.outputs import Outputs
 from streamcp.pipeline import Output, Pipeline
 from streamcp.problems import Problem
-from streamcp.readings import Ints, Readings, Records, Reject
+from streamcp.readings import SECOND, Ints, Readings, Records, Reject
 
 _READINGS_PER_FEED = 100_000
 _SERIALS_PER_BLOCK = 2**20  # gives each reading of a block an offset of its own
@@ -178,6 +178,10 @@ class Partition:
     def open_ids(self) -> set[str]:
         """Of the problems that it has published and not closed."""
         return set(self.ledger.published_ids(self.pipeline.open_problems()))
+
+    def pass_time(self, until: float) -> None:
+        """All that it had by then has been read. Like an acceptance, this is not for a replay."""
+        self._add(self.pipeline.pass_time(round(until * SECOND)))
 
     def _as_published(self, output: Output) -> None:
         output.events = self.aliases.apply(output.events)

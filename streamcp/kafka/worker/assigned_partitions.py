@@ -19,12 +19,14 @@ from streamcp.kafka.state.restoring import Restorer
 from streamcp.kafka.topics.inputs import InputTopics
 from streamcp.kafka.worker.membership import Membership
 from streamcp.kafka.worker.reporting import Reporter
-from streamcp.readings import Records
+from streamcp.readings import SECOND, Records
 
 log = logging.getLogger(__name__)
 
 _SECONDS_TO_RETRY_REGISTRY = 1
 _SECONDS_TO_RETRY_RESTORE = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_OF_GRACE = 2  # for a record to tell of a deadline first, which needs no snapshot
 
 
 class AssignedPartitions:
@@ -48,6 +50,7 @@ class AssignedPartitions:
         self._assigned_at: dict[TopicPartition, float] = {}
         self._loaded: dict[TopicPartition, Partition] = {}
         self._retry_at: dict[TopicPartition, float] = {}
+        self._next_look = 0.0
 
     @property
     def keys(self) -> set[TopicPartition]:
@@ -173,6 +176,26 @@ class AssignedPartitions:
                 self._group.read_from(key, partition.position)
             if partition.position >= partition.committed:
                 self._go_live(partition)
+
+    def keep_deadlines(self, group_caught_up: float) -> None:
+        """Where too few records come to tell the time, the wall clock does.
+
+        Only for a partition that is surely read to its end. A repartition topic is that once the
+        whole group has caught up.
+        """
+        if time.monotonic() < self._next_look:
+            return
+        self._next_look, now = time.monotonic() + _SECONDS_BETWEEN_LOOKS, time.time()
+        due = {
+            p.key: p
+            for p in self.live
+            if p.pipeline.has_deadlines
+            and p.pipeline.next_deadline(round(now * SECOND)) / SECOND + _SECONDS_OF_GRACE <= now
+        }
+        found = offsets.bounds(self._cluster, self._inputs.found, due) if due else {}
+        for key, kept in found.items():
+            if due[key].position >= kept.stop:
+                due[key].pass_time(now if key.topic == due[key].input_topic else group_caught_up)
 
     def report_lag(self) -> None:
         """Call after a commit. Between commits it would count what is merely on its way."""

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import closing
 
 from kafka import ConsumerGroupMetadata, TopicPartition
@@ -45,6 +45,7 @@ class Worker:
         reporter: Reporter,
         health: Health,
     ) -> None:
+        self.caught_up: Mapping[str, float] = {}  # by group, from the watch for stalls
         self._config = config
         self._cluster = cluster
         self._controls = controls
@@ -119,6 +120,7 @@ class Worker:
             self._partitions.load_some()
             self._partitions.note_positions()
             self._accept()
+            self._partitions.keep_deadlines(self.caught_up.get(self._config.kafka.group, 0))
             self._committer.commit_if_due(self._partitions.live, self._generation)
             self._partitions.report_lag()
             self._repartition(self._generation)
