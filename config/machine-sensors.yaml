@@ -64,8 +64,8 @@ rules:
     severity: warning
     labels: {team: production}
 
-# delivery:
-#   alertmanagers:
-#     on-call:
-#       urls: [http://localhost:9093]
-#       send: problems
+delivery:
+  alertmanagers:
+    on-call:
+      urls: [http://localhost:9093]
+      send: problems

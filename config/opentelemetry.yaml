@@ -10,13 +10,26 @@ kafka:
 inputs:
   - topic: otlp_metrics
     format: otlp
-    name_by: [service.name, service.namespace, deployment.environment*, http.route, error.type]
+    name_by:
+      - service.name
+      - service.namespace
+      - deployment.environment*
+      - http.route
+      - http.target # the route, in the older conventions that Python sends by default
+      - rpc.service
+      - rpc.method
+      - error.type
     repartition: true # a service's replicas write to different partitions
 
 rules:
   - name: latency # the mean over all replicas' requests
     match:
-      labels: {metric: [http.server.request.duration, rpc.server.duration]}
+      labels:
+        metric:
+          - http.server.request.duration
+          - http.server.duration
+          - rpc.server.call.duration
+          - rpc.server.duration
     direction: up
     min_relative_change: 0.25
 
@@ -31,9 +44,9 @@ rules:
     match: "*"
     ignore: true
 
-# delivery:
-#   alertmanagers:
-#     on-call:
-#       urls: [http://localhost:9093]
-#       send: problems
-#       budget: 10 # pages a day, critical ones aside
+delivery:
+  alertmanagers:
+    on-call:
+      urls: [http://localhost:9093]
+      send: problems
+      budget: 10 # pages a day, critical ones aside

@@ -1,7 +1,7 @@
 # Patient vital signs as FHIR R4 Observations, with messages keyed by patient.
 #
 # streamcp is not a medical device. Do not use it to diagnose, to treat, or in place of a
-# monitor's alarms. It reports changes, and levels beyond `critical_below` and `critical_above`.
+# monitor's alarms. It reports changes, and levels past a bound such as `critical_below`.
 # Any other value that is dangerous but steady raises nothing. The figures below only show the
 # syntax; they have had no clinical validation.
 #
@@ -23,6 +23,12 @@ defaults:
 
 # Codes are LOINC, of which any in an Observation may match, and units are UCUM.
 rules:
+  - name: one patient's oxygen saturation # such a rule goes before the one that it extends
+    extends: oxygen saturation
+    match:
+      labels: {subject: Patient/example, code: [2708-6, 59408-5]}
+    critical_below: 84
+
   - name: heart rate
     match:
       labels: {code: 8867-4}
@@ -42,6 +48,7 @@ rules:
     critical_below: 88
     missing_values: [0] # the probe is off
     valid_range: [0, 100]
+    silent_after: 10m # for a continuous monitor; remove it for spot checks
     labels: {vital: spo2}
 
   - name: respiratory rate
@@ -75,6 +82,25 @@ rules:
     valid_range: [77, 113]
     labels: {vital: temperature}
 
+  - name: glucose in mmol/L # from a continuous monitor
+    match:
+      labels: {code: [105272-9, 14745-4], unit: mmol/L}
+    watch: [stuck] # meals move it all day, so the bounds alone judge its level
+    critical_below: 3
+    warning_below: 3.9
+    warning_above: 13.9
+    missing_values: [0]
+    silent_after: 1h
+    labels: {vital: glucose}
+
+  - name: glucose in mg/dL
+    extends: glucose in mmol/L
+    match:
+      labels: {code: 99504-3, unit: mg/dL}
+    critical_below: 54
+    warning_below: 70
+    warning_above: 250
+
   - name: other observations
     match: "*"
     ignore: true
@@ -82,8 +108,8 @@ rules:
 limits:
   idle_timeout: 2d # a readmitted patient starts from a fresh baseline
 
-# delivery:
-#   alertmanagers:
-#     on-call:
-#       urls: [http://localhost:9093]
-#       send: problems
+delivery:
+  alertmanagers:
+    on-call:
+      urls: [http://localhost:9093]
+      send: problems

@@ -23,6 +23,27 @@ rules:
       labels: {env: [dev, staging]}
     ignore: true
 
+  - name: target down
+    match: "up{*"
+    watch: [silence]
+    critical_below: 1
+    breach_after: 2m
+
+  - name: small by design
+    match:
+      labels: {mountpoint: "/boot*"}
+    ignore: true
+
+  - name: free disk space # bytes
+    match:
+      stream: "node_filesystem_avail_bytes{*"
+      labels: {fstype: [ext4, xfs, btrfs, zfs]}
+    watch: [level]
+    direction: down
+    min_relative_change: 0.25
+    warning_below: 2e9
+    critical_below: 5e8
+
   - name: CPU # the rate is the busy share of one core
     match:
       stream: "node_cpu_seconds_total{*"
@@ -37,6 +58,9 @@ rules:
     direction: down
     min_relative_change: 0.2
     severity: warning
+    warning_below: 2.5e8
+    critical_below: 1e8
+    breach_after: 2m
 
   - name: network traffic
     match:
@@ -61,9 +85,9 @@ rules:
 limits:
   idle_timeout: 6h # servers come and go
 
-# delivery:
-#   alertmanagers:
-#     on-call:
-#       urls: [http://localhost:9093]
-#       send: problems
-#       budget: 10 # pages a day, critical ones aside
+delivery:
+  alertmanagers:
+    on-call:
+      urls: [http://localhost:9093]
+      send: problems
+      budget: 10 # pages a day, critical ones aside

@@ -1,6 +1,7 @@
 # A starting point: `streamcp run -c config/streamcp.yaml`.
 #
-# Every key is optional, and those not commented out show their defaults, but for `watch`.
+# Every key is optional, and those not commented out show their defaults,
+# but for `watch` and the receiver.
 # Variables such as STREAMCP_KAFKA__GROUP override this file, and flags override both.
 # docs/configuration.md lists every key. SIGHUP reloads `defaults`, `rules` and `limits`.
 
@@ -62,11 +63,11 @@ metrics:
 
 # Events and problems always go to Kafka. These receivers are told as well.
 delivery:
-  # alertmanagers:
-  #   main:
-  #     urls: [http://localhost:9093]
-  #     send: problems
-  #     budget: 10 # pages a day, critical ones aside
+  alertmanagers:
+    main:
+      urls: [http://localhost:9093]
+      send: problems
+      # budget: 10 # pages a day, critical ones aside
   # webhooks:
   #   chat:
   #     url_file: /run/secrets/chat-url

@@ -4,6 +4,12 @@ kafka:
 defaults:
   watch: all
 
+http:
+  console: true
+  actions: true
+  token: streamcp-compose-demo  # public, so the port is published on loopback only
+  external_url: http://localhost:9464
+
 metrics:
   streams: ["*"]  # simulated names identify nobody
 

@@ -3,7 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - workers.yaml
-  - autoscaling.yaml  # needs KEDA; without it, remove this and set `replicas` in workers.yaml
+  # - autoscaling.yaml  # needs KEDA; without it, use `kubectl scale`
 images:
   - name: streamcp
     newName: registry.example.com/streamcp

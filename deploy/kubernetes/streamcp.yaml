@@ -8,3 +8,10 @@ inputs:
 
 defaults:
   watch: all
+
+delivery:
+  alertmanagers:
+    on-call:
+      # The first member of the Prometheus Operator's Alertmanager `main`. List every member.
+      urls: [http://alertmanager-main-0.alertmanager-operated.monitoring.svc:9093]
+      send: problems

@@ -14,6 +14,8 @@ route:
       group_wait: 5s
       group_interval: 2m
       repeat_interval: 24h  # longer than `hold`, so never
+      routes:
+        - {receiver: digest, matchers: ['severity="info"']}
     - receiver: problems
       matchers: ['alertname="StreamcpProblem"']
       # Problems of one kind and severity that began together share an incident_id.
@@ -25,6 +27,7 @@ route:
         # One that joins an incident waits no longer than it would have alone.
         - matchers: ['severity="critical"']
           group_interval: 5s
+        - {receiver: digest, matchers: ['severity="info"']}
     - receiver: digest
       matchers: ['alertname="StreamcpDigest"']
       group_by: [since]
@@ -64,7 +67,7 @@ receivers:
     #   - to: on-call@example.com
     #     html: '{{ template "streamcp.html" . }}'
     #     send_resolved: true
-  # What a budget held back, once a day. It should wake nobody.
+  # What is only `info`, and once a day what a budget held back. It should wake nobody.
   - name: digest
     # slack_configs:
     #   - api_url_file: /run/secrets/slack-url

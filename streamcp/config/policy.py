@@ -10,6 +10,7 @@ from streamcp.config.base import MisfitError, Section, Strings
 from streamcp.config.limits import Limits
 from streamcp.config.patterns import labels_matcher, matcher
 from streamcp.detection.settings import Settings
+from streamcp.text import quoted
 
 Labels = Mapping[str, str]
 
@@ -59,14 +60,13 @@ class Rule(_SettingKeys):
         default=None, min_length=1, description="What `streamcp check` calls this rule."
     )
     match: Match = Field(description="The streams. A pattern alone is short for `{stream: ...}`.")
+    extends: str | None = Field(
+        default=None, description="The `name` of a rule whose settings and labels it starts from."
+    )
     labels: dict[str, str] = Field(
         default={}, description="Added to events, in place of the stream's own of the same name."
     )
     ignore: bool = Field(default=False, description="Drop these streams' readings.")
-
-    def settings_over(self, defaults: Settings) -> Settings:
-        own = self.model_dump(include=set(Settings.model_fields), exclude_unset=True)
-        return Settings(**{**defaults.model_dump(), **own})
 
 
 class Decision(NamedTuple):
@@ -89,13 +89,30 @@ class Policy(Section):
 
     @model_validator(mode="after")
     def _rules_fit_the_defaults(self) -> Self:
-        for position, rule in enumerate(self.rules):
+        for position in range(len(self.rules)):
             try:
-                rule.settings_over(self.defaults)
+                self._resolve(position)
             except ValidationError as error:
                 cause = error.errors()[0]["ctx"]["error"]
                 raise MisfitError(str(cause), "rules", position) from None
         return self
+
+    def _resolve(self, position: int) -> tuple[Settings, Labels]:
+        """A rule's settings and labels, over those of the rules that it extends."""
+        line = [position]
+        while (name := self.rules[line[0]].extends) is not None:
+            named = [k for k, rule in enumerate(self.rules) if rule.name == name]
+            if len(named) != 1:
+                found = f"{len(named)} rules are" if named else "no rule is"
+                raise MisfitError(f"{found} named {quoted(name)}", "rules", line[0], "extends")
+            if named[0] in line:
+                raise MisfitError(f"{quoted(name)} extends itself", "rules", line[0], "extends")
+            line.insert(0, named[0])
+        settings, labels = self.defaults.model_dump(), dict[str, str]()
+        for rule in (self.rules[k] for k in line):
+            settings |= rule.model_dump(include=set(Settings.model_fields), exclude_unset=True)
+            labels |= rule.labels
+        return Settings(**settings), labels
 
     def decide(self, name: str, labels: Labels) -> Decision:
         for matches, (rule, settings, added, ignore) in self._compiled_rules:
@@ -119,7 +136,7 @@ class Policy(Section):
     @cached_property
     def _compiled_rules(self) -> list[tuple[Callable[[str, Labels], bool], Decision]]:
         compiled = []
-        for title, rule in zip(self.rule_titles, self.rules, strict=True):
-            decision = Decision(title, rule.settings_over(self.defaults), rule.labels, rule.ignore)
+        for position, (title, rule) in enumerate(zip(self.rule_titles, self.rules, strict=True)):
+            decision = Decision(title, *self._resolve(position), rule.ignore)
             compiled.append((rule.match.compile(), decision))
         return compiled

@@ -2,10 +2,12 @@
 
 import json
 import re
+import tomllib
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from streamcp import Detector
 from streamcp.config import Config, load_config
@@ -55,7 +57,8 @@ def severities(found):
 
 def test_the_starting_point_shows_the_defaults():
     expected = Config(defaults={"watch": "all"})
-    assert load_config(EXAMPLES / "streamcp.yaml").model_dump() == expected.model_dump()
+    found = load_config(EXAMPLES / "streamcp.yaml")
+    assert found.model_dump(exclude={"delivery"}) == expected.model_dump(exclude={"delivery"})
 
 
 def test_its_commented_keys_work_too(load):
@@ -171,3 +174,65 @@ def test_low_oxygen_is_critical_from_the_start_and_a_probe_that_is_off_is_a_sile
     )
     assert low[0].severity == "critical"
     assert {(event.kind, event.severity) for event in probe_off} == {("silence", "warning")}
+
+
+def pages(example, name, labels, values, seconds=60):
+    decision = load_config(EXAMPLES / example).decide(name, labels)
+    assert not decision.ignore
+    detector = Detector(emit="problems", **decision.settings.model_dump())
+    found = detector.update(values, START + seconds * np.arange(len(values)))
+    return [(p.kind, p.severity) for p in found if p.status != "closed"]
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "seconds"),
+    [
+        ('up{job="node"}', [1] * 200 + [0] * 20, 15),
+        ('node_filesystem_avail_bytes{job="node"}', [0] * 20, 15),
+        ('node_memory_MemAvailable_bytes{job="node"}', np.linspace(8e9, 4e7, 14_400), 60),
+    ],
+)
+def test_a_server_that_is_down_full_or_slowly_out_of_memory_is_critical(name, values, seconds):
+    found = pages("server-metrics.yaml", name, {"fstype": "ext4"}, values, seconds)
+    assert found[-1] == ("level", "critical")
+
+
+def test_a_patients_own_bound_keeps_the_rest_of_the_rule_and_a_probe_has_a_deadline():
+    labels = {"subject": "Patient/example", "code": "59408-5"}
+    values = level(86, 86, 0.3) + [0] * 14
+    assert pages("patient-vitals.yaml", "s", labels, values) == [("silence", "warning")]
+
+
+@pytest.mark.parametrize(
+    ("code", "unit", "scale"), [("105272-9", "mmol/L", 1), ("99504-3", "mg/dL", 18)]
+)
+def test_glucose_pages_for_a_low_and_not_for_a_meal(code, unit, scale):
+    values = scale * np.interp(np.arange(300), [200, 210, 240, 280, 299], [6, 11, 6, 6, 2.5])
+    values += level(0, 0, 0.03 * scale)
+    found = pages("patient-vitals.yaml", "s", {"code": code, "unit": unit}, values, 300)
+    assert found == [("level", "warning"), ("level", "critical")]
+
+
+@pytest.mark.parametrize("metric", ["http.server.duration", "rpc.server.call.duration"])
+def test_latency_is_watched_in_the_older_and_the_newer_conventions(metric):
+    assert pages("opentelemetry.yaml", "s", {"metric": metric}, level(30, 90, 1))
+
+
+def test_servers_through_telegraf():
+    (output,) = tomllib.loads((EXAMPLES / "telegraf.conf").read_text())["outputs"]["kafka"]
+    (source,) = load_config(EXAMPLES / "telegraf-servers.yaml").inputs
+    assert (output["topic"], output["data_format"]) == (source.topic, source.format)
+    fields = {
+        "cpu,cpu=cpu-total,host=a usage_active": level(10, 70, 1),
+        "mem,host=a available_percent": level(60, 30, 0.1),
+        "disk,host=a,path=/ used_percent": level(40, 70, 0.01),
+        "net,host=a,interface=eth0 bytes_recv": counter(1e7, 9e7, 1e5),
+        "system,host=a uptime": counter(10, 10, 0),
+    }
+    lines = [
+        f"{field}={values[i]} {START + 10 * i}000000000"
+        for i in range(LENGTH)
+        for field, values in fields.items()
+    ]
+    found = alerts("telegraf-servers.yaml", lines)
+    assert sorted(name.partition("/")[0] for name in found) == ["cpu", "disk", "mem", "net"]

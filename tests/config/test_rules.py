@@ -5,6 +5,7 @@ import pytest
 from streamcp.config.patterns import matcher
 from streamcp.config.policy import Policy, Rule
 from streamcp.detection.settings import Settings
+from streamcp.errors import UserError
 
 RULES = """
 defaults: {window: 1024, noise: 2, min_change: 1}
@@ -74,3 +75,32 @@ def test_a_policy_survives_json(load):
 )
 def test_patterns(patterns, text, fits):
     assert matcher(patterns)(text) is fits
+
+
+def test_a_rule_starts_from_the_settings_and_labels_of_those_that_it_extends(load):
+    config = load("""
+        defaults: {hop: 4}
+        rules:
+          - {match: a, extends: middle, critical_below: null, labels: {team: a}}
+          - {match: b, name: middle, extends: base, min_change: 2, ignore: true}
+          - {match: c, name: base, min_change: 1, critical_below: 8, labels: {team: c, site: x}}
+    """)
+    _, settings, labels, ignore = config.decide("a", {})
+    assert (settings.hop, settings.min_change, settings.critical_below) == (4, 2, None)
+    assert (labels, ignore) == ({"team": "a", "site": "x"}, False)
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        ("name: c", "no rule is named .b."),
+        ("name: b, extends: a", "extends itself"),
+        ("name: b}, {match: c, name: b", "2 rules are named"),
+        ("name: b, critical_below: 9", "must be under critical_above"),
+    ],
+)
+def test_what_cannot_be_extended_is_refused(load, other, cause):
+    with pytest.raises(UserError, match=cause):
+        load(
+            f"rules: [{{match: a, name: a, extends: b, critical_above: 5}}, {{match: b, {other}}}]"
+        )

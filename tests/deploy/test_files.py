@@ -116,6 +116,19 @@ def test_alertmanager_accepts_the_routes():
     assert "SUCCESS" in passes(program("amtool"), "check-config", routes)
 
 
+@pytest.mark.parametrize(("name", "pager"), [("Problem", "problems"), ("Change", "changes")])
+def test_what_is_only_info_wakes_nobody(name, pager):
+    route = [program("amtool"), "config", "routes", "test", f"alertname=Streamcp{name}"]
+    route.append(f"--config.file={DEPLOY}/prometheus/alertmanager.yml")
+    found = [passes(*route, f"severity={each}").split()[0] for each in ("info", "critical")]
+    assert found == ["digest", pager]
+
+
+def test_every_shipped_configuration_pages_on_problems():
+    for path in [*DEPLOY.glob("*/streamcp.yaml"), *DEPLOY.parent.glob("config/*.yaml")]:
+        assert load_config(path).delivery.sends_problems, path
+
+
 def test_every_rule_has_a_unit_test_and_a_runbook_entry():
     (group,) = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
     runbook = (DEPLOY.parent / "docs/runbook.md").read_text()

@@ -112,7 +112,8 @@ def dashboard_queries():
     """Those of panels, annotations and variables, filled in as Grafana would."""
     dashboard = json.loads((DEPLOY / "grafana/streamcp.json").read_text())
     targets = [target for panel in dashboard["panels"] for target in panel.get("targets", [])]
-    queries = [target["expr"] for target in targets + dashboard["annotations"]["list"]]
+    targets += [annotation["target"] for annotation in dashboard["annotations"]["list"]]
+    queries = [target["expr"] for target in targets]
     for variable in dashboard["templating"]["list"]:
         if variable["type"] == "query":
             series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
