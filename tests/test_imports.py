@@ -9,5 +9,5 @@ import streamcp
 def test_every_module_imports():
     names = [module.name for module in walk_packages(streamcp.__path__, "streamcp.")]
     names.remove("streamcp.__main__")  # which would run the command
-    assert "streamcp.formats.otlp" in names
+    assert "streamcp.formats.parsers.otlp" in names
     assert [import_module(name).__name__ for name in names] == names

@@ -197,7 +197,7 @@ def _notes(
 def _short_lived_names(streams: dict[str, _Stream], options: FormatOptions) -> Iterator[str]:
     if options.format != "otlp" or options.name_by:
         return
-    from streamcp.formats.otlp_names import lasting_attributes  # needs the format's extra
+    from streamcp.formats.parsers.otlp_names import lasting_attributes  # needs the format's extra
 
     passing, lasting = lasting_attributes(stream.labels for stream in streams.values())
     if passing and lasting:

@@ -14,7 +14,7 @@ from streamcp.files.json_tables import as_cell, flattened, holds_series, tables_
 from streamcp.files.layout import find_layouts
 from streamcp.files.options import FOR_TABLES, FileOptions
 from streamcp.files.summary import NotDataError, ReadSummary, Warnings
-from streamcp.formats.documents import nests_deeper
+from streamcp.formats.fields.documents import nests_deeper
 from streamcp.formats.message import number_if_any
 from streamcp.formats.options import FormatOptions, Paths, split_path
 

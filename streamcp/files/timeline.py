@@ -21,7 +21,7 @@ from streamcp.files.spool import look_ahead
 from streamcp.files.summary import listed
 from streamcp.files.time_columns import TimeColumns
 from streamcp.files.zones import TRAILING_ZONE, zone_among, zone_in, zone_of
-from streamcp.formats.times import from_epochs
+from streamcp.formats.fields.times import from_epochs
 from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, SECOND, Ints
 from streamcp.text import quoted
 

@@ -1,18 +1,15 @@
 """Turns encoded messages into columns of readings.
 
-| file | job |
+| part | job |
 |---|---|
-| `catalog` | the list of formats, each with a module of its name, such as `influx` |
-| `options` | what an entry of `inputs` may say |
-| `decoder`, `message` | what formats share: limits, rejects, names and values |
-| `documents`, `times` | parsing JSON; parsing times |
-| `paths`, `connect` | readings by field paths, and `where`; Kafka Connect's decimals |
-| `framed`, `registry` | the Schema Registry's framing, and its client |
-| `templates/` | the quick way, for messages that repeat all but their numbers |
-| `slices` | messages that are still in a fetch's buffer |
-| `otlp_names` | the stream and the writer of an OpenTelemetry point |
-| `totals`, `writers` | cumulative metrics to rates and means; several writers to one stream |
 | `guess`, `guess_paths` | which format and paths fit a sample |
+| `decoder` | a topic's records to readings and rejects. Start here. |
+| `templates` | the quick way, for messages that repeat all but their numbers |
+| `parsers` | the plain way, which defines each format |
+| `fields` | finding and reading a message's fields |
+| `totals`, `writers` | cumulative metrics to rates and means; several writers to one stream |
+| `options`, `catalog` | what an entry of `inputs` may say; the list of formats |
+| `message`, `slices` | a message, its names and values; those still in a fetch's buffer |
 """
 
 from __future__ import annotations
@@ -31,7 +28,7 @@ def decoder_for(
     options: FormatOptions, limits: MessageLimits | None = None, topic: str = ""
 ) -> Decoder:
     """Build the decoder for a topic. Only the format in use is imported."""
-    module = import_module(f"{__name__}.{options.format}")
+    module = import_module(f"{__name__}.parsers.{options.format}")
     decoder: Decoder = getattr(module, FORMATS[options.format].decoder)(
         options, limits or MessageLimits()
     )

@@ -1,4 +1,4 @@
-"""Every message format. To add one, write its module beside this one and give it an entry."""
+"""Every message format. To add one, write its module in `parsers` and give it an entry."""
 
 from typing import NamedTuple
 

@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from streamcp.formats import decoder_for
-from streamcp.formats.documents import convert, items_of, read_json
+from streamcp.formats.fields.documents import convert, items_of, read_json
+from streamcp.formats.fields.json_slots import Path, json_slots
+from streamcp.formats.fields.paths import Where
+from streamcp.formats.fields.slots import Listing, Role, Slot
+from streamcp.formats.fields.times import from_epochs, parse_time
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -22,11 +26,7 @@ from streamcp.formats.message import (
     unframe,
 )
 from streamcp.formats.options import FormatOptions, MessageLimits
-from streamcp.formats.paths import Where
 from streamcp.formats.slices import Slices
-from streamcp.formats.templates.json_slots import Path, json_slots
-from streamcp.formats.templates.slots import Listing, Role, Slot
-from streamcp.formats.times import from_epochs, parse_time
 from streamcp.readings import (
     EARLIEST_TIME,
     LATEST_TIME,

@@ -10,7 +10,7 @@ import numpy as np
 from streamcp.errors import UserError
 from streamcp.formats import decoder_for
 from streamcp.formats.catalog import FORMATS
-from streamcp.formats.documents import read_json
+from streamcp.formats.fields.documents import read_json
 from streamcp.formats.guess_paths import fits_native, guess_paths
 from streamcp.formats.message import BadMessageError, unframe, varint
 from streamcp.formats.options import FormatOptions, MessageLimits, Registry

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from streamcp.formats.connect import variable_scale_decimal, with_inline_decimals
+from streamcp.formats.fields.connect import variable_scale_decimal, with_inline_decimals
+from streamcp.formats.fields.times import parse_time
 from streamcp.formats.message import BadMessageError, number_if_any
 from streamcp.formats.options import Paths
-from streamcp.formats.times import parse_time
 from streamcp.readings import SECOND
 
 # Best first, in lower case and without `_` or `-`.

@@ -220,7 +220,7 @@ def test_line_protocol_does_not_backtrack(start):
 
 
 def test_a_fault_in_a_parser_costs_one_message(monkeypatch):
-    monkeypatch.setattr("streamcp.formats.number.parse_value", lambda text: 1 / float(text))
+    monkeypatch.setattr("streamcp.formats.parsers.number.parse_value", lambda text: 1 / float(text))
     readings, rejects = Format("number").decoder.decode(records_of(["0", "2"]))
     assert [reject[:2] for reject in rejects] == [(0, "decoder_error")]
     assert readings.value.tolist() == [0.5]

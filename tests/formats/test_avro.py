@@ -203,7 +203,7 @@ def test_tls_is_verified(tmp_path, message):
 
 def test_the_missing_extra_is_named(registry, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastavro", None)
-    monkeypatch.delitem(sys.modules, "streamcp.formats.avro", raising=False)
+    monkeypatch.delitem(sys.modules, "streamcp.formats.parsers.avro", raising=False)
     with pytest.raises(UserError, match=r"'\.\[avro\]"):
         avro(registry)
 

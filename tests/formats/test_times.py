@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
+from streamcp.formats.fields.times import from_epoch, from_epochs, parse_time
 from streamcp.formats.message import BadMessageError
-from streamcp.formats.times import from_epoch, from_epochs, parse_time
 from streamcp.readings import NO_TIME, rfc3339
 
 

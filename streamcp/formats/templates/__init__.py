@@ -6,7 +6,6 @@ compiled code then reads every message that fits it. Whatever fits none goes to 
 
 | file | job |
 |---|---|
-| `slots` | what a format says about a message, with the help of `json_slots` or `avro_slots` |
 | `learning` | a message to its template |
 | `trie` | all templates, as arrays |
 | `matching`, `scalars` | the compiled code |

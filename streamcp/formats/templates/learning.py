@@ -5,10 +5,10 @@ from collections.abc import Callable
 from math import isfinite
 from typing import TYPE_CHECKING, NamedTuple
 
+from streamcp.formats.fields import slots
+from streamcp.formats.fields.slots import Role, Slot
+from streamcp.formats.fields.times import from_epoch
 from streamcp.formats.message import Message, RegistryUnavailableError, StreamId
-from streamcp.formats.templates import slots
-from streamcp.formats.templates.slots import Role, Slot
-from streamcp.formats.times import from_epoch
 from streamcp.readings import SECOND, rfc3339
 
 if TYPE_CHECKING:

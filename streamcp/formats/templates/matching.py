@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.compiled import entry_point, inline_kernel, kernel
-from streamcp.formats.templates import scalars, slots, trie
+from streamcp.formats.fields import slots
+from streamcp.formats.templates import scalars, trie
 from streamcp.formats.templates.learning import FIRST_SLOT
 from streamcp.formats.templates.scalars import Bytes, byte
 from streamcp.formats.templates.trie import FIELDS, Words

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.compiled import inline_kernel, kernel
-from streamcp.formats.templates.slots import (
+from streamcp.formats.fields.slots import (
     DOUBLE,
     EXPONENT,
     FLOAT,

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamcp.formats.fields.slots import Listing
 from streamcp.formats.message import StreamId
 from streamcp.formats.slices import Slices
 from streamcp.formats.templates import matching, trie
@@ -22,7 +23,6 @@ from streamcp.formats.templates.learning import (
 from streamcp.formats.templates.matching import Found, Known
 from streamcp.formats.templates.naming import streams_in
 from streamcp.formats.templates.scalars import UNROUNDED
-from streamcp.formats.templates.slots import Listing
 from streamcp.readings import NO_TIME, SECOND, Ints, Readings
 
 if TYPE_CHECKING:

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from streamcp.formats.connect import with_decimals, with_inline_decimals
-from streamcp.formats.documents import items_of, read_json
-from streamcp.formats.framed import FramedDecoder
+from streamcp.formats.fields.connect import with_decimals, with_inline_decimals
+from streamcp.formats.fields.documents import items_of, read_json
+from streamcp.formats.fields.json_slots import Path, json_slots
+from streamcp.formats.fields.slots import CLOCK, TEXT, Listing, Role, Slot
 from streamcp.formats.message import BadMessageError, Message, Reading, unframe
-from streamcp.formats.registry import Registered
-from streamcp.formats.templates.json_slots import Path, json_slots
-from streamcp.formats.templates.slots import CLOCK, TEXT, Listing, Role, Slot
+from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.registry import Registered
 
 _MOST_CHOICES = 64
 

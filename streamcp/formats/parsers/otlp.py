@@ -7,7 +7,7 @@ from typing import Any
 
 from streamcp.errors import UserError
 from streamcp.formats.decoder import Decoder
-from streamcp.formats.documents import read_json
+from streamcp.formats.fields.documents import read_json
 from streamcp.formats.message import BadMessageError, Message, Point, Reading, Total, quote
 from streamcp.formats.options import FormatOptions, MessageLimits
 from streamcp.formats.writers import MEANS, RATES, TOTALS
@@ -20,7 +20,7 @@ try:
     from google.protobuf.message import DecodeError
     from opentelemetry.proto.metrics.v1 import metrics_pb2
 
-    from streamcp.formats.otlp_names import Namer
+    from streamcp.formats.parsers.otlp_names import Namer
 except ImportError:
     raise UserError("format otlp needs an extra: pip install '.[otlp]' in a clone") from None
 

@@ -8,7 +8,9 @@ import numpy as np
 from msgspec import Struct
 
 from streamcp.formats.decoder import JsonDocumentDecoder
-from streamcp.formats.influx import field_stream
+from streamcp.formats.fields.json_slots import Path
+from streamcp.formats.fields.slots import Listing, Role
+from streamcp.formats.fields.times import from_epoch
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -17,9 +19,7 @@ from streamcp.formats.message import (
     cached_if_short,
     number_if_any,
 )
-from streamcp.formats.templates.json_slots import Path
-from streamcp.formats.templates.slots import Listing, Role
-from streamcp.formats.times import from_epoch
+from streamcp.formats.parsers.influx import field_stream
 from streamcp.readings import NO_TIME, Floats, Ints
 
 _RECENT = 9.2  # the logarithm of a time in seconds, to within a half from 1986 to 2128

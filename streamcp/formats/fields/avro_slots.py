@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from streamcp.formats.fields.json_slots import Path
+from streamcp.formats.fields.slots import DOUBLE, FLOAT, SIZED_TEXT, ZIGZAG, Role, Slot
 from streamcp.formats.message import varint
-from streamcp.formats.templates.json_slots import Path
-from streamcp.formats.templates.slots import DOUBLE, FLOAT, SIZED_TEXT, ZIGZAG, Role, Slot
 
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 _KINDS = {"int": ZIGZAG, "long": ZIGZAG, "float": FLOAT, "double": DOUBLE, "string": SIZED_TEXT}

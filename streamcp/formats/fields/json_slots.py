@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterator
 
-from streamcp.formats.templates import slots
-from streamcp.formats.templates.slots import Role, Slot, spelling
+from streamcp.formats.fields import slots
+from streamcp.formats.fields.slots import Role, Slot, spelling
 
 Path = tuple[str, ...]  # keys and indexes. A list of numbers as a whole ends with `EACH`.
 

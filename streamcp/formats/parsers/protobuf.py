@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import Any
 
 from streamcp.errors import UserError
-from streamcp.formats.connect import decimal
-from streamcp.formats.documents import too_deep
-from streamcp.formats.framed import FramedDecoder
+from streamcp.formats.fields.connect import decimal
+from streamcp.formats.fields.documents import too_deep
 from streamcp.formats.message import BadMessageError, quote, varint
-from streamcp.formats.registry import Registered
+from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.registry import Registered
 
 try:
     from google.protobuf import json_format, message_factory

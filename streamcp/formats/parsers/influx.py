@@ -4,6 +4,16 @@ import re
 from collections.abc import Iterator
 
 from streamcp.formats.decoder import Decoder
+from streamcp.formats.fields.slots import (
+    DECIMAL,
+    DIGITS,
+    INTEGER,
+    WORDS,
+    Listing,
+    Role,
+    Slot,
+    spelling,
+)
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -14,16 +24,6 @@ from streamcp.formats.message import (
     quote,
     sorted_labels,
     tagged_name,
-)
-from streamcp.formats.templates.slots import (
-    DECIMAL,
-    DIGITS,
-    INTEGER,
-    WORDS,
-    Listing,
-    Role,
-    Slot,
-    spelling,
 )
 
 # As in InfluxDB's own parser, a backslash escapes a separator and is otherwise itself.

@@ -8,7 +8,10 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct, field
 
 from streamcp.formats.decoder import JsonDocumentDecoder
-from streamcp.formats.documents import convert
+from streamcp.formats.fields.documents import convert
+from streamcp.formats.fields.json_slots import Path
+from streamcp.formats.fields.slots import Role, Slot
+from streamcp.formats.fields.times import from_rfc3339, shifted
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -20,9 +23,6 @@ from streamcp.formats.message import (
     tagged_name,
     unless_all_are_text,
 )
-from streamcp.formats.templates.json_slots import Path
-from streamcp.formats.templates.slots import Role, Slot
-from streamcp.formats.times import from_rfc3339, shifted
 
 _LOINC = "http://loinc.org"
 # The codes of FHIR's vital signs profiles, beside which an Observation may have narrower ones.

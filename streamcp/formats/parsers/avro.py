@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from streamcp.errors import UserError
-from streamcp.formats.connect import decimal
-from streamcp.formats.documents import too_deep
-from streamcp.formats.framed import FramedDecoder
+from streamcp.formats.fields.avro_slots import AvroSlots
+from streamcp.formats.fields.connect import decimal
+from streamcp.formats.fields.documents import too_deep
+from streamcp.formats.fields.slots import Slot
 from streamcp.formats.message import BadMessageError, quote, unframe
-from streamcp.formats.registry import Registered
-from streamcp.formats.templates.avro_slots import AvroSlots
-from streamcp.formats.templates.slots import Slot
+from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.registry import Registered
 
 try:
     import fastavro

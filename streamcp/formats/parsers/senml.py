@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamcp.formats.decoder import JsonDocumentDecoder
+from streamcp.formats.fields.times import from_epoch, shifted
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -17,7 +18,6 @@ from streamcp.formats.message import (
     sorted_labels,
     tagged_name,
 )
-from streamcp.formats.times import from_epoch, shifted
 from streamcp.readings import SECOND
 
 _BASE_FIELDS = frozenset(["bn", "bt", "bu", "bv", "bs"])

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from streamcp.formats.decoder import Decoder
+from streamcp.formats.fields.slots import DECIMAL, Role, Slot, spelling
 from streamcp.formats.message import Message, Reading, StreamId, parse_value
-from streamcp.formats.templates.slots import DECIMAL, Role, Slot, spelling
 
 
 class NumberDecoder(Decoder):

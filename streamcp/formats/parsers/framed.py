@@ -6,7 +6,10 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 from streamcp.formats.decoder import Decoded, Decoder
-from streamcp.formats.documents import convert
+from streamcp.formats.fields.documents import convert
+from streamcp.formats.fields.json_slots import Path
+from streamcp.formats.fields.paths import PathReader
+from streamcp.formats.fields.slots import Role
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -16,12 +19,9 @@ from streamcp.formats.message import (
     quote,
     unframe,
 )
-from streamcp.formats.native import NativeDecoder, entry_role
 from streamcp.formats.options import FormatOptions, MessageLimits
-from streamcp.formats.paths import PathReader
-from streamcp.formats.registry import Registered, RegistryClient
-from streamcp.formats.templates.json_slots import Path
-from streamcp.formats.templates.slots import Role
+from streamcp.formats.parsers.native import NativeDecoder, entry_role
+from streamcp.formats.parsers.registry import Registered, RegistryClient
 from streamcp.readings import Records
 
 _CACHED_SCHEMAS = 1024

@@ -6,6 +6,8 @@ from typing import Any
 from msgspec import Struct
 
 from streamcp.formats.decoder import JsonDocumentDecoder
+from streamcp.formats.fields.json_slots import Path
+from streamcp.formats.fields.slots import Role
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -16,8 +18,6 @@ from streamcp.formats.message import (
     sorted_labels,
     tagged_name,
 )
-from streamcp.formats.templates.json_slots import Path
-from streamcp.formats.templates.slots import Role
 
 _ROLES: dict[Path, Role] = {("value",): Role.VALUE, ("timestamp",): Role.TIME}
 

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from streamcp.formats.connect import variable_scale_decimal
+from streamcp.formats.fields.connect import variable_scale_decimal
+from streamcp.formats.fields.json_slots import EACH
+from streamcp.formats.fields.slots import Role
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -18,8 +20,6 @@ from streamcp.formats.message import (
     unless_all_are_text,
 )
 from streamcp.formats.options import Paths, comparable, split_path
-from streamcp.formats.templates.json_slots import EACH
-from streamcp.formats.templates.slots import Role
 
 Steps = tuple[str, ...]
 

@@ -6,6 +6,8 @@ from typing import Any
 from msgspec import UNSET, Struct
 
 from streamcp.formats.decoder import JsonDocumentDecoder
+from streamcp.formats.fields.json_slots import EACH, Path
+from streamcp.formats.fields.slots import Listing, Role
 from streamcp.formats.message import (
     BadMessageError,
     Message,
@@ -16,8 +18,6 @@ from streamcp.formats.message import (
     sorted_labels,
 )
 from streamcp.formats.options import FormatOptions, MessageLimits
-from streamcp.formats.templates.json_slots import EACH, Path
-from streamcp.formats.templates.slots import Listing, Role
 
 _ROLES: dict[Path, Role] = {
     ("value",): Role.VALUE,

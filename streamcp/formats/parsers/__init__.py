@@ -1,0 +1,4 @@
+"""A module for each format of the `catalog`, under its name.
+
+`framed` and `registry` serve those with a Schema Registry, and `otlp_names` names OTLP's streams.
+"""
