@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     from streamcp.cli.detect_problems import ProblemTable
     from streamcp.cli.detect_replay import Replay
     from streamcp.config import load_config
-    from streamcp.files.source import is_live
+    from streamcp.files.sources.source import is_live
 
     overrides = {"defaults": settings_from(args), "bootstrap_servers": args.bootstrap_servers}
     config = load_config(args.config, {key: given for key, given in overrides.items() if given})
@@ -110,7 +110,7 @@ def _input(
 ) -> tuple[Iterator["ReplayBatch"], "ReadSummary"]:
     from streamcp.cli.detect_replay import ReplayBatch
     from streamcp.files.reader import FileReader
-    from streamcp.files.source import sources_at
+    from streamcp.files.sources.source import sources_at
 
     if args.topic:
         from streamcp.cli.detect_topic import TopicReader

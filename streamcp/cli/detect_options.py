@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from streamcp.errors import UserError
 from streamcp.files.options import NONE, DateOrder, FileOptions, TimeUnit
-from streamcp.files.zones import zone_in
+from streamcp.files.spelling.zones import zone_in
 from streamcp.formats.catalog import FORMATS
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from streamcp.cli.detect_replay import ReplayBatch
 from streamcp.config import Config
 from streamcp.errors import UserError
-from streamcp.files.selection import Selection
+from streamcp.files.conversion.selection import Selection
 from streamcp.files.summary import ReadSummary
 from streamcp.formats import decoder_for
 from streamcp.formats.decoder import Decoder

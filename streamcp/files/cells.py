@@ -9,8 +9,8 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from streamcp.errors import UserError
-from streamcp.files.dates import days_of, split_moment
-from streamcp.files.numbers import is_missing, spelling_of
+from streamcp.files.spelling.dates import days_of, split_moment
+from streamcp.files.spelling.numbers import is_missing, spelling_of
 
 Row = list[str]
 

@@ -9,24 +9,24 @@ import numpy as np
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Rows, Table
-from streamcp.files.delimited import read_delimited
-from streamcp.files.encoding import Lines, read_lines
-from streamcp.files.framing import first_line, split_messages, split_otlp
-from streamcp.files.header import find_header
-from streamcp.files.joining import Part, joined
-from streamcp.files.json_records import read_json_tables
-from streamcp.files.local_time import with_second_passes
-from streamcp.files.messages import choose_format, holds_messages, read_messages
+from streamcp.files.columns.stream_columns import questioned
+from streamcp.files.conversion.selection import Selection
+from streamcp.files.conversion.table import read_table
+from streamcp.files.messages.decoding import choose_format, holds_messages, read_messages
+from streamcp.files.messages.framing import first_line, split_messages, split_otlp
+from streamcp.files.messages.json_records import read_json_tables
 from streamcp.files.options import FileOptions
-from streamcp.files.order import in_time_order
-from streamcp.files.recording import Recording
-from streamcp.files.sections import Sections
-from streamcp.files.selection import Selection
-from streamcp.files.source import Source
+from streamcp.files.ordering.joining import Part, joined
+from streamcp.files.ordering.local_time import with_second_passes
+from streamcp.files.ordering.order import in_time_order
+from streamcp.files.ordering.recording import Recording
+from streamcp.files.sources.encoding import Lines, read_lines
+from streamcp.files.sources.source import Source
 from streamcp.files.spool import Batch, Spool
-from streamcp.files.stream_columns import questioned
 from streamcp.files.summary import NotDataError, ReadSummary
-from streamcp.files.table import read_table
+from streamcp.files.tables.delimited import read_delimited
+from streamcp.files.tables.header import find_header
+from streamcp.files.tables.sections import Sections
 from streamcp.formats.options import FormatOptions
 from streamcp.readings import Readings
 from streamcp.text import quoted
@@ -149,12 +149,12 @@ class FileReader:
     def _pieces(self, source: Source) -> Iterator[_Piece]:
         # openpyxl and pyarrow are slow to import.
         if source.kind == "workbook":
-            from streamcp.files.workbook import read_workbook
+            from streamcp.files.tables.workbook import read_workbook
 
             for sheet, rows in read_workbook(source, self._options.sheet):
                 yield from self._tables(self._tracked(rows, source), None, sheet, is_live=False)
         elif source.kind == "parquet":
-            from streamcp.files.parquet import read_parquet
+            from streamcp.files.tables.parquet import read_parquet
 
             yield read_parquet(source)
         else:

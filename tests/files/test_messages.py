@@ -4,7 +4,7 @@ import json
 import pytest
 
 from streamcp.errors import UserError
-from streamcp.files import source
+from streamcp.files.sources import source
 from streamcp.formats.options import FormatOptions
 from tests.support.files import CLEAN, N, flow, iso, lines, moment, read, temp
 

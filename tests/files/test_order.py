@@ -5,9 +5,11 @@ import tracemalloc
 import pytest
 
 from streamcp.errors import UserError
-from streamcp.files import order, source, spool
+from streamcp.files import spool
 from streamcp.files.options import FileOptions
+from streamcp.files.ordering import order
 from streamcp.files.reader import FileReader
+from streamcp.files.sources import source
 from tests.support.files import CLEAN, ROWS, iso, lines, read, times, values
 
 HEADER = "time,temp,flow"

@@ -8,7 +8,7 @@ import re
 import pytest
 
 from streamcp.errors import UserError
-from streamcp.files import source
+from streamcp.files.sources import source
 from tests.support.files import CLEAN, ROWS, WIDE, lines, read, values
 
 HEADER = "time,temp,flow"

@@ -114,7 +114,7 @@ def test_parquet_of_any_layout():
 def test_the_missing_extra_is_named(monkeypatch):
     content = FRAME.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.delitem(sys.modules, "streamcp.files.parquet", raising=False)
+    monkeypatch.delitem(sys.modules, "streamcp.files.tables.parquet", raising=False)
     with pytest.raises(UserError, match=r"'\.\[parquet\]"):
         read(content)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from streamcp.config import Config
 from streamcp.files.options import FileOptions
 from streamcp.files.reader import FileReader
-from streamcp.files.source import sources_at
+from streamcp.files.sources.source import sources_at
 from streamcp.readings import rfc3339
 
 START = datetime(2025, 3, 14, 10, tzinfo=UTC)

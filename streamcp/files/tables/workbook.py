@@ -10,7 +10,7 @@ import openpyxl
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Rows, kind_of, tidy
-from streamcp.files.source import Source
+from streamcp.files.sources.source import Source
 from streamcp.files.summary import listed
 from streamcp.text import quoted
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
-from streamcp.files.recording import Recording, renamed
+from streamcp.files.ordering.recording import Recording, renamed
 from streamcp.files.summary import ReadSummary
 from streamcp.readings import NO_TIME
 

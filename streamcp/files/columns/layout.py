@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows
-from streamcp.files.columns import Column, find_column, require_column, titles
-from streamcp.files.counters import counts, undated_time, without_counters
+from streamcp.files.columns.column import Column, find_column, require_column, titles
+from streamcp.files.columns.counters import counts, undated_time, without_counters
+from streamcp.files.columns.stream_columns import find_streams
+from streamcp.files.columns.time_columns import TimeColumns, find_counter, find_own_times, find_time
 from streamcp.files.options import NONE, FileOptions
-from streamcp.files.stream_columns import find_streams
+from streamcp.files.spelling import roles
 from streamcp.files.summary import NotDataError, ReadSummary
-from streamcp.files.time_columns import TimeColumns, find_counter, find_own_times, find_time
 from streamcp.text import quoted
 
 _TIME_WORD = re.compile(r"[\W_]*(date)?[ _]?(time|zeit)(stamp)?[\W_]*", re.IGNORECASE)

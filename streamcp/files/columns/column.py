@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, kind_of_column, tidy
-from streamcp.files.dates import ORDERS, days_of, split_moment
-from streamcp.files.numbers import spelling_of
 from streamcp.files.options import DateOrder
+from streamcp.files.spelling import roles
+from streamcp.files.spelling.dates import ORDERS, days_of, split_moment
+from streamcp.files.spelling.numbers import spelling_of
 from streamcp.files.summary import listed
 from streamcp.readings import SECOND, Floats
 from streamcp.text import quoted

@@ -7,7 +7,7 @@ from typing import Any
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Rows, Table
-from streamcp.files.source import Source
+from streamcp.files.sources.source import Source
 
 try:
     import pyarrow as pa

@@ -8,9 +8,9 @@ import numpy as np
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, kind_of, tidy
-from streamcp.files.header import looks_split
-from streamcp.files.layout import Layout
+from streamcp.files.columns.layout import Layout
 from streamcp.files.summary import Warnings
+from streamcp.files.tables.header import looks_split
 from streamcp.text import quoted
 
 _DIGIT = re.compile(r"\d")

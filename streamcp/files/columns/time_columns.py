@@ -8,13 +8,13 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind
-from streamcp.files.columns import Column, require_column, titles
-from streamcp.files.counters import counts
-from streamcp.files.dates import split_moment
+from streamcp.files.columns.column import Column, require_column, titles
+from streamcp.files.columns.counters import counts
 from streamcp.files.options import NONE, FileOptions
-from streamcp.files.zones import ZONE_CELL
+from streamcp.files.spelling import roles
+from streamcp.files.spelling.dates import split_moment
+from streamcp.files.spelling.zones import ZONE_CELL
 from streamcp.readings import Floats
 from streamcp.text import quoted
 

@@ -10,8 +10,8 @@ from datetime import tzinfo
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.files.local_time import with_clock_held, with_second_passes
-from streamcp.files.recording import Recording, Steps
+from streamcp.files.ordering.local_time import with_clock_held, with_second_passes
+from streamcp.files.ordering.recording import Recording, Steps
 from streamcp.files.spool import no_room
 from streamcp.files.summary import ReadSummary
 from streamcp.readings import Labels, Readings

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Row, Rows, is_blank, is_comment, kind_of, tidy
-from streamcp.files.numbers import SPOILT
+from streamcp.files.spelling import roles
+from streamcp.files.spelling.numbers import SPOILT
 
 _STARTS_A_NUMBER = re.compile(r"\x1f[\s'\[(<$-]*\.?\d")
 _STARTS_OTHERWISE = re.compile(r"\n(?!-?\d)")

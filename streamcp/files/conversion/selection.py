@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.files.columns import Column, find_column, require_column
+from streamcp.files.columns.column import Column, find_column, require_column
 from streamcp.files.summary import listed
 from streamcp.readings import Readings
 from streamcp.text import quoted

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, Table
-from streamcp.files.columns import Column
-from streamcp.files.dates import MONTH_BETWEEN, DateOrderFinder, days_of, split_moment
-from streamcp.files.local_time import from_local
-from streamcp.files.numbers import NumberReader
+from streamcp.files.columns.column import Column
+from streamcp.files.columns.time_columns import TimeColumns
 from streamcp.files.options import FileOptions
+from streamcp.files.ordering.local_time import from_local
+from streamcp.files.spelling import roles
+from streamcp.files.spelling.dates import MONTH_BETWEEN, DateOrderFinder, days_of, split_moment
+from streamcp.files.spelling.numbers import NumberReader
+from streamcp.files.spelling.zones import TRAILING_ZONE, zone_among, zone_in, zone_of
 from streamcp.files.spool import look_ahead
 from streamcp.files.summary import listed
-from streamcp.files.time_columns import TimeColumns
-from streamcp.files.zones import TRAILING_ZONE, zone_among, zone_in, zone_of
 from streamcp.formats.fields.times import from_epochs
 from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, SECOND, Ints
 from streamcp.text import quoted

@@ -10,7 +10,7 @@ from typing import NamedTuple, get_args
 
 from streamcp.errors import UserError
 from streamcp.files.options import DateOrder
-from streamcp.files.zones import ABBREVIATIONS, TRAILING_ZONE
+from streamcp.files.spelling.zones import ABBREVIATIONS, TRAILING_ZONE
 from streamcp.readings import SECOND
 from streamcp.text import quoted
 

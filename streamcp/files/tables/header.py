@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, kind_of, tidy
-from streamcp.files.numbers import SPOILT
+from streamcp.files.spelling import roles
+from streamcp.files.spelling.numbers import SPOILT
 from streamcp.files.summary import NotDataError
 
 _log = logging.getLogger(__name__)

@@ -8,14 +8,14 @@ from operator import ne
 import numpy as np
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, kind_of_column
-from streamcp.files.columns import Column
-from streamcp.files.counters import counts
-from streamcp.files.interleaving import Split, alternating
+from streamcp.files.columns.column import Column
+from streamcp.files.columns.counters import counts
+from streamcp.files.columns.interleaving import Split, alternating
+from streamcp.files.columns.time_columns import TimeColumns
+from streamcp.files.spelling import roles
 from streamcp.files.spool import look_ahead
 from streamcp.files.summary import ReadSummary, listed
-from streamcp.files.time_columns import TimeColumns
 from streamcp.readings import Floats, Readings
 from streamcp.text import quoted
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamcp.files import roles
 from streamcp.files.cells import Kind
-from streamcp.files.columns import Column
-from streamcp.files.interleaving import evenness
+from streamcp.files.columns.column import Column
+from streamcp.files.columns.interleaving import evenness
+from streamcp.files.spelling import roles
 from streamcp.readings import Floats
 
 _SECONDS_IN_A_UNIT = np.array([1e-6, 1e-3, 1, 60, 3600, 86_400, 604_800, 31_557_600])

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from streamcp.files.recording import HOUR, Steps, is_night
+from streamcp.files.ordering.recording import HOUR, Steps, is_night
 from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, Ints, Readings
 
 _QUARTER_HOUR = HOUR // 4  # clocks change only on one

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, Table, kind_of
+from streamcp.files.spelling import roles
 
 SERIES = 8  # items that make a list more than a field, such as a pair of coordinates
 

@@ -7,10 +7,10 @@ from itertools import chain, compress, pairwise
 from typing import TYPE_CHECKING
 
 from streamcp.errors import UserError
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, kind_of
-from streamcp.files.encoding import Lines
 from streamcp.files.options import NONE, FileOptions
+from streamcp.files.sources.encoding import Lines
+from streamcp.files.spelling import roles
 from streamcp.text import quoted
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamcp.files.columns import Column
+from streamcp.files.columns.column import Column
 from streamcp.readings import Floats, Ints
 
 _ENOUGH_STEPS = 12

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from streamcp.errors import UserError
-from streamcp.files.encoding import Lines
-from streamcp.files.framing import Messages, first_line
-from streamcp.files.json_records import is_read_rightly
+from streamcp.files.messages.framing import Messages, first_line
+from streamcp.files.messages.json_records import is_read_rightly
 from streamcp.files.options import FOR_TABLES, NONE, FileOptions
+from streamcp.files.sources.encoding import Lines
 from streamcp.files.summary import ReadSummary
 from streamcp.formats import decoder_for
 from streamcp.formats.guess import guess_format

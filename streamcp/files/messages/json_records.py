@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from streamcp.files import roles
 from streamcp.files.cells import Kind, Rows, Table, kind_of
-from streamcp.files.columns import Column
-from streamcp.files.counters import without_counters
-from streamcp.files.framing import Messages
-from streamcp.files.json_tables import as_cell, flattened, holds_series, tables_in
-from streamcp.files.layout import find_layouts
+from streamcp.files.columns.column import Column
+from streamcp.files.columns.counters import without_counters
+from streamcp.files.columns.layout import find_layouts
+from streamcp.files.messages.framing import Messages
+from streamcp.files.messages.json_tables import as_cell, flattened, holds_series, tables_in
 from streamcp.files.options import FOR_TABLES, FileOptions
+from streamcp.files.spelling import roles
 from streamcp.files.summary import NotDataError, ReadSummary, Warnings
 from streamcp.formats.fields.documents import nests_deeper
 from streamcp.formats.message import number_if_any

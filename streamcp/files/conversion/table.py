@@ -11,17 +11,17 @@ import numpy as np
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, tidy
-from streamcp.files.layout import Layout, find_layouts
-from streamcp.files.numbers import NumberReader, Numbers
+from streamcp.files.columns.layout import Layout, find_layouts
+from streamcp.files.columns.stream_columns import questioned, widen_sample
+from streamcp.files.conversion.rows import SUMMARY, RowCleaner, filled_down
+from streamcp.files.conversion.selection import Selection
+from streamcp.files.conversion.timeline import TimeReader
 from streamcp.files.options import FileOptions
-from streamcp.files.recording import Recording, renamed
-from streamcp.files.roles import ROW_NUMBER
-from streamcp.files.rows import SUMMARY, RowCleaner, filled_down
-from streamcp.files.selection import Selection
-from streamcp.files.stream_columns import questioned, widen_sample
+from streamcp.files.ordering.recording import Recording, renamed
+from streamcp.files.spelling.numbers import NumberReader, Numbers
+from streamcp.files.spelling.roles import ROW_NUMBER
+from streamcp.files.spelling.units import Units
 from streamcp.files.summary import NotDataError, ReadSummary
-from streamcp.files.timeline import TimeReader
-from streamcp.files.units import Units
 from streamcp.readings import NO_TIME, Ints, Labels, Readings
 from streamcp.text import quoted
 

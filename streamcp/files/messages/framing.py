@@ -7,7 +7,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from streamcp.errors import UserError
-from streamcp.files.encoding import Lines
+from streamcp.files.sources.encoding import Lines
 
 _COMMENTS = ("#", "//", "```")
 _DOCUMENT_START = re.compile(r"[^\s,]")

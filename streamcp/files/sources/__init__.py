@@ -1,0 +1,1 @@
+"""A `source` gives the bytes of a file or a pipe, and its `encoding` makes lines of them."""

@@ -1,0 +1,1 @@
+"""How people write `numbers`, `units`, `dates`, `zones`, and the `roles` of headings."""

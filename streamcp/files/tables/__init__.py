@@ -1,0 +1,1 @@
+"""`delimited`, `workbook` and `parquet` give rows; `sections` and `header` make tables of them."""
