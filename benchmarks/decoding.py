@@ -47,7 +47,7 @@ def row(producer, repeats):
     records = batch(producer, ROUNDS_TO_LEARN)
     readings, rejects = decoder.decode(records)
     assert (len(readings), rejects) == (READINGS, [])
-    parsed = least_microseconds(3, decoder.parse_each, records, range(len(records)))
+    parsed = least_microseconds(3, decoder.parser.parse_each, records, range(len(records)))
     return least_microseconds(repeats, decoder.decode, records), parsed, first
 
 

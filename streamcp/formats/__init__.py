@@ -14,10 +14,8 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
-from streamcp.formats.catalog import FORMATS
 from streamcp.formats.options import FormatOptions, MessageLimits
 
 if TYPE_CHECKING:
@@ -28,9 +26,6 @@ def decoder_for(
     options: FormatOptions, limits: MessageLimits | None = None, topic: str = ""
 ) -> Decoder:
     """Build the decoder for a topic. Only the format in use is imported."""
-    module = import_module(f"{__name__}.parsers.{options.format}")
-    decoder: Decoder = getattr(module, FORMATS[options.format].decoder)(
-        options, limits or MessageLimits()
-    )
-    decoder.topic = topic
-    return decoder
+    from streamcp.formats.decoder import Decoder  # the configuration needs only `options`
+
+    return Decoder(options, limits or MessageLimits(), topic)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Format(NamedTuple):
-    decoder: str  # a class in the module that has the format's name
+    parser: str  # a class in the module that has the format's name
     takes: tuple[str, ...] = ()  # the keys of `FormatOptions` that it may be given
     needs: str | None = None  # the one that it must be given
     name_by: tuple[str, ...] = ()  # what that key may list, unless it is free
@@ -20,28 +20,28 @@ _ANY_SHAPE = (*_JSON, "paths", "registry")
 _TELEGRAF = 'key the messages, as with routing_tag = "host" in Telegraf\'s Kafka output'
 
 FORMATS = {
-    "native": Format("NativeDecoder", _JSON),
-    "json": Format("JsonDecoder", _ANY_SHAPE, needs="paths"),
-    "number": Format("NumberDecoder"),
-    "influx": Format("InfluxDecoder", ("time_unit",), keying=_TELEGRAF),
-    "telegraf": Format("TelegrafDecoder", _JSON, marks=("fields", "metrics"), keying=_TELEGRAF),
+    "native": Format("NativeParser", _JSON),
+    "json": Format("JsonParser", _ANY_SHAPE, needs="paths"),
+    "number": Format("NumberParser"),
+    "influx": Format("InfluxParser", ("time_unit",), keying=_TELEGRAF),
+    "telegraf": Format("TelegrafParser", _JSON, marks=("fields", "metrics"), keying=_TELEGRAF),
     "prometheus": Format(
-        "PrometheusDecoder",
+        "PrometheusParser",
         _JSON,
         marks=("labels",),
         keying="give the topic one partition, as prometheus-kafka-adapter sends no key",
     ),
     "otlp": Format(
-        "OtlpDecoder",
+        "OtlpParser",
         ("name_by",),
         marks=("resourceMetrics", "resource_metrics"),
         keying="if it has no `name_by`, set partition_metrics_by_resource_attributes in the "
         "Collector's Kafka exporter",
     ),
-    "senml": Format("SenmlDecoder", ("name_by",), name_by=("unit",), marks=("bn", "n")),
+    "senml": Format("SenmlParser", ("name_by",), name_by=("unit",), marks=("bn", "n")),
     "fhir": Format(
-        "FhirDecoder", ("where", "name_by"), name_by=("device", "bodySite"), marks=("resourceType",)
+        "FhirParser", ("where", "name_by"), name_by=("device", "bodySite"), marks=("resourceType",)
     ),
-    "avro": Format("AvroDecoder", _ANY_SHAPE, needs="registry"),
-    "protobuf": Format("ProtobufDecoder", _ANY_SHAPE, needs="registry"),
+    "avro": Format("AvroParser", _ANY_SHAPE, needs="registry"),
+    "protobuf": Format("ProtobufParser", _ANY_SHAPE, needs="registry"),
 }

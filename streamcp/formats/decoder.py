@@ -1,76 +1,29 @@
-"""What all formats share: limits, tombstones, rejects, and gathering readings into columns."""
+"""A topic's records to readings: by templates where they fit, and by its parser where not."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, lru_cache
-from operator import itemgetter
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamcp.formats import decoder_for
-from streamcp.formats.fields.documents import convert, items_of, read_json
-from streamcp.formats.fields.json_slots import Path, json_slots
-from streamcp.formats.fields.paths import Where
-from streamcp.formats.fields.slots import Listing, Role, Slot
-from streamcp.formats.fields.times import from_epochs, parse_time
-from streamcp.formats.message import (
-    BadMessageError,
-    Message,
-    Point,
-    Reading,
-    RegistryUnavailableError,
-    StreamId,
-    Total,
-    foreign_framing,
-    unframe,
-)
+from streamcp.formats.catalog import FORMATS
 from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.parsers.base import Decoded, Parser, record_times
 from streamcp.formats.slices import Slices
-from streamcp.readings import (
-    EARLIEST_TIME,
-    LATEST_TIME,
-    NO_TIME,
-    WRITER,
-    Floats,
-    Ints,
-    Readings,
-    Records,
-    Reject,
-)
+from streamcp.readings import Readings, Records
 
 if TYPE_CHECKING:
     from streamcp.formats.templates.cache import Templates
 
-# Tags and base names are repeated in every name, so a small message could spell gigabytes.
-_NAME_BYTES_PER_MESSAGE_BYTE = 32
-_LONGEST_DETAIL = 300
 _WORTH_COMPILING = 2**15  # bytes in a batch that is not from a fetch
 
 
-class Decoded(NamedTuple):
-    readings: Readings
-    rejects: list[Reject]
-
-
-class Decoder(ABC):
-    """A format. What a message gives depends on that message alone, never on its batch."""
-
-    topic = ""  # where the messages come from, if that is known
-    sorts_by_time: ClassVar[bool] = True  # within a message, which may list the newest first
-    has_slots: ClassVar[bool] = False  # whether it takes the quick way, by `templates`
-    has_name_slots = False  # whether `Role.NAME` or the key names every stream
-    listing: ClassVar[Listing | None] = None
-
-    def __init__(self, options: FormatOptions, limits: MessageLimits) -> None:
-        self.options = options
-        self.limits = limits
-        self.where = Where(options.where)
+class Decoder:
+    def __init__(self, options: FormatOptions, limits: MessageLimits, topic: str) -> None:
+        module = import_module(f"streamcp.formats.parsers.{options.format}")
+        self.parser: Parser = getattr(module, FORMATS[options.format].parser)(options, limits)
+        self.parser.topic = topic
+        self.options, self.limits = options, limits
         self._templates: Templates | None = None
-
-    @abstractmethod
-    def parse(self, message: Message) -> Iterator[Reading]:
-        """Yield a message's readings. Raising `BadMessageError` takes them all back."""
 
     def under(self, options: FormatOptions, limits: MessageLimits) -> "Decoder":
         """This one, with the templates and schemas that it knows, unless the settings differ."""
@@ -78,166 +31,30 @@ class Decoder(ABC):
         is_same = all(
             getattr(a, k) == getattr(b, k) for kind, a, b in pairs for k in kind.model_fields
         )
-        return self if is_same else decoder_for(options, limits, self.topic)
+        return self if is_same else Decoder(options, limits, self.parser.topic)
 
     def decode(self, records: Records) -> Decoded:
         """Each message gives its readings or one reject; a tombstone gives neither.
 
         Raises only `RegistryUnavailableError`, after which the same records can be tried again.
         """
-        values = records.values
+        parser, values = self.parser, records.values
+        parser.start_batch()
         is_large = (
             isinstance(values, Slices) or sum(map(len, filter(None, values))) > _WORTH_COMPILING
         )
-        if not (self.has_slots and is_large):
-            return self.parse_each(records, range(len(records)))
+        if not (parser.has_slots and is_large):
+            return parser.parse_each(records, range(len(records)))
         if self._templates is None:
             from streamcp.formats.templates import cache  # numba is slow to import
 
             cache.warm_up()
-            self._templates = cache.Templates(self)
+            self._templates = cache.Templates(parser)
         fitting, left = self._templates.read(records, record_times(records))
         if not left:
             return Decoded(fitting, [])
-        others, rejects = self.parse_each(records, left)
+        others, rejects = parser.parse_each(records, left)
         return Decoded(_merged(fitting, others), rejects)
-
-    def parse_each(self, records: Records, positions: Iterable[int]) -> Decoded:
-        """The plain way, which defines the format."""
-        streams: dict[StreamId, int] = {}
-        indices, times, values, origins = [], [], [], []
-        rejects = []
-        timestamps = record_times(records).tolist()
-        for position in positions:
-            payload = records.values[position]
-            if payload is None:
-                continue
-            headers = records.headers.get(position, ())
-            message = Message(records.keys[position], payload, timestamps[position], headers)
-            try:
-                readings = self.within_limits(message)
-            except BadMessageError as error:
-                detail = foreign_framing(message) if error.reason == "malformed" else None
-                detail = detail or str(error)[:_LONGEST_DETAIL]
-                rejects.append(Reject(position, error.reason, detail))
-                continue
-            if len(readings) > 1 and self.sorts_by_time and _goes_back(readings):
-                readings.sort(key=itemgetter(1))
-            previous = None
-            for stream, time, value in readings:
-                if stream is not previous:
-                    previous, index = stream, streams.setdefault(stream, len(streams))
-                indices.append(index)
-                times.append(time)
-                values.append(value)
-                origins.append(position)
-        numbers = np.array(values, np.float64)
-        numbers[np.isinf(numbers)] = np.nan
-        columns = Readings(
-            names=[stream.name for stream in streams],
-            labels=[dict(stream.labels) for stream in streams],
-            stream=np.array(indices, np.int64),
-            time=np.array(times, np.int64),
-            value=numbers,
-            record=np.array(origins, np.int64),
-            **_pending(values),
-        )
-        return Decoded(columns, rejects)
-
-    def within_limits(self, message: Message) -> list[Reading]:
-        most_bytes = self.limits.max_message_bytes
-        most_readings = self.limits.max_readings_per_message
-        if len(message.value) > most_bytes:
-            detail = f"{len(message.value)} bytes, over limits.max_message_bytes ({most_bytes})"
-            raise BadMessageError("too_large", detail)
-        readings: list[Reading] = []
-        room_for_names = _NAME_BYTES_PER_MESSAGE_BYTE * most_bytes
-        stream = None
-        try:
-            for reading in self.parse(message):
-                if len(readings) == most_readings:
-                    detail = f"more readings than limits.max_readings_per_message ({most_readings})"
-                    raise BadMessageError("too_many_readings", detail)
-                if reading[0] is not stream:
-                    stream = reading[0]
-                    room_for_names -= stream.weight
-                    if room_for_names < 0:
-                        raise BadMessageError(
-                            "too_large", "its names and labels are too long in all"
-                        )
-                readings.append(reading)
-        except (BadMessageError, RegistryUnavailableError, MemoryError):
-            raise
-        except Exception as error:  # a fault of ours must not stop the partition for ever
-            raise BadMessageError("decoder_error", f"a bug in streamcp: {error!r}") from error
-        return readings
-
-    def time_of(self, field: object, message: Message) -> int:
-        """The time in a field, or the record's where the field is empty."""
-        if field is None or field == "":
-            return message.time
-        return parse_time(field, self.options.time_unit)
-
-    def slots(self, payload: bytes) -> Iterable[Slot]:
-        """In order. All else in the message must repeat for another to fit its template."""
-        return ()
-
-    def items(self, payload: bytes) -> list[bytes]:
-        """Of a message that starts as its `listing` does."""
-        return []
-
-    def times_of(self, numbers: Floats) -> Ints:
-        """`time_of` for a column, with NO_TIME where that has to decide."""
-        return from_epochs(numbers, self.options.time_unit)
-
-    def with_telling_headers(self, records: Records) -> list[int]:
-        """The positions of messages that cannot be read without their headers."""
-        return []
-
-    def most_readings_of(self, weight: int) -> int:
-        """How many surely fit the limits on a message, if no stream has more than this weight."""
-        room_for_names = _NAME_BYTES_PER_MESSAGE_BYTE * self.limits.max_message_bytes
-        return min(self.limits.max_readings_per_message, room_for_names // weight)
-
-
-class JsonDocumentDecoder(Decoder):
-    """A format whose messages are JSON of the type `shape`."""
-
-    shape: ClassVar[Any]
-
-    @abstractmethod
-    def parse_document(self, document: Any, message: Message) -> Iterator[Reading]: ...
-
-    def parse(self, message: Message) -> Iterator[Reading]:
-        frame = unframe(message.value)  # as a JSON Schema serializer writes it
-        payload, nesting = frame.datum if frame else message.value, self.limits.max_nesting
-        if not self.where:
-            return self.parse_document(read_json(payload, self.shape, nesting), message)
-        wanted = self.select(read_json(payload, Any, nesting))
-        if wanted == []:
-            return iter(())
-        return self.parse_document(convert(wanted, self.shape), message)
-
-    def role_of(self, path: Path) -> Role | None:
-        """None for a field that must repeat, such as a name."""
-        return None
-
-    def slots(self, payload: bytes) -> Iterable[Slot]:
-        frame = unframe(payload)
-        return json_slots(payload, len(payload) - len(frame.datum) if frame else 0, self._role_of)
-
-    @cached_property
-    def _role_of(self) -> Callable[[Path], Role | None]:
-        return lru_cache(1024)(lambda path: None if self.where.reads(path) else self.role_of(path))
-
-    def items(self, payload: bytes) -> list[bytes]:
-        return items_of(payload)
-
-    def select(self, document: object) -> object:
-        """What `where` leaves of a document: an empty list if nothing."""
-        if isinstance(document, list):
-            return list(filter(self.where.holds, document))
-        return document if self.where.holds(document) else []
 
 
 def _merged(first: Readings, second: Readings) -> Readings:
@@ -255,38 +72,6 @@ def _merged(first: Readings, second: Readings) -> Readings:
     record = np.concatenate([first.record, second.record])
     order = np.argsort(record, kind="stable")
     stream = np.concatenate([first.stream, np.array(renumbered)[second.stream]])
-    time, value = (
-        np.concatenate([first.time, second.time]),
-        np.concatenate([first.value, second.value]),
-    )
+    time = np.concatenate([first.time, second.time])
+    value = np.concatenate([first.value, second.value])
     return Readings(names, labels, stream[order], time[order], value[order], record[order])
-
-
-def _goes_back(readings: list[Reading]) -> bool:
-    last: dict[str, int] = {}
-    for stream, time, _ in readings:
-        if time < last.get(stream.name, time):
-            return True
-        last[stream.name] = time
-    return False
-
-
-def _pending(values: list[Any]) -> dict[str, Any]:
-    """The columns of readings that `totals` has yet to work out."""
-    kinds = set(map(type, values))
-    if Point in kinds:  # then all are
-        writers = np.array([x.writer for x in values], WRITER)
-        return {
-            "denominator": np.array([x.denominator for x in values], np.float64),
-            "writer": writers,
-        }
-    if Total in kinds:
-        below = [x.denominator if type(x) is Total else np.nan for x in values]
-        return {"denominator": np.array(below, np.float64)}
-    return {}
-
-
-def record_times(records: Records) -> Ints:
-    """Producers may put any number in a record's timestamp."""
-    times = records.times
-    return np.where((times >= EARLIEST_TIME) & (times <= LATEST_TIME), times, NO_TIME)

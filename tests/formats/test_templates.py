@@ -241,10 +241,11 @@ def parsed_among(decoder, messages, keys=(b"key",), **record):
     """Checks that both ways agree, and returns how many messages fitted no template."""
     records = records_of(messages, **record)
     records.keys[:] = [keys[n % len(keys)] for n in range(len(messages))]
-    records, parsed, parse_each = as_fetched(records), [], type(decoder).parse_each
-    decoder.parse_each = lambda batch, at: parsed.extend(at) or parse_each(decoder, batch, at)
+    parser = decoder.parser
+    records, parsed, parse_each = as_fetched(records), [], type(parser).parse_each
+    parser.parse_each = lambda batch, at: parsed.extend(at) or parse_each(parser, batch, at)
     quick = outcome(decoder.decode(records))
-    plain = outcome(parse_each(decoder, records, range(len(records))))
+    plain = outcome(parse_each(parser, records, range(len(records))))
     assert [messages[one.record] for one in set(quick[2]) ^ set(plain[2])] == []
     assert quick == plain
     return len(parsed)

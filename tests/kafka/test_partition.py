@@ -26,7 +26,7 @@ def test_the_decoder_is_kept_unless_its_own_settings_change(then, options, is_ke
     before = partition._decoder
     partition.configure(then, Input(topic="t", **options))
     after = partition._decoder
-    assert (after is before, after.topic) == (is_kept, "t")
+    assert (after is before, after.parser.topic) == (is_kept, "t")
     assert after.limits.max_nesting == then.limits.max_nesting
     assert after.options.time_unit == partition.options.time_unit
 

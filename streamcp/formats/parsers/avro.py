@@ -11,7 +11,7 @@ from streamcp.formats.fields.connect import decimal
 from streamcp.formats.fields.documents import too_deep
 from streamcp.formats.fields.slots import Slot
 from streamcp.formats.message import BadMessageError, quote, unframe
-from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.framed import FramedParser
 from streamcp.formats.parsers.registry import Registered
 
 try:
@@ -50,7 +50,7 @@ fastavro.read.LOGICAL_READERS.update(
 )
 
 
-class AvroDecoder(FramedDecoder):
+class AvroParser(FramedParser):
     schema_type, title = "AVRO", "Avro"
     has_slots = True
 

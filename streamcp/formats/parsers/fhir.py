@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field
 
-from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.fields.documents import convert
 from streamcp.formats.fields.json_slots import Path
 from streamcp.formats.fields.slots import Role, Slot
@@ -23,6 +22,7 @@ from streamcp.formats.message import (
     tagged_name,
     unless_all_are_text,
 )
+from streamcp.formats.parsers.base import JsonDocumentParser
 
 _LOINC = "http://loinc.org"
 # The codes of FHIR's vital signs profiles, beside which an Observation may have narrower ones.
@@ -118,7 +118,7 @@ _READ = {"resourceType", "entry", *_Observation.__struct_encode_fields__}
 _REFERS_WITHIN = re.compile(rb'"reference"\s*+:\s*+"urn:|\\u00')
 
 
-class FhirDecoder(JsonDocumentDecoder):
+class FhirParser(JsonDocumentParser):
     shape = dict[str, Any]
     has_slots = True
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, ClassVar
 
-from streamcp.formats.decoder import Decoded, Decoder
 from streamcp.formats.fields.documents import convert
 from streamcp.formats.fields.json_slots import Path
 from streamcp.formats.fields.paths import PathReader
@@ -20,14 +19,15 @@ from streamcp.formats.message import (
     unframe,
 )
 from streamcp.formats.options import FormatOptions, MessageLimits
-from streamcp.formats.parsers.native import NativeDecoder, entry_role
+from streamcp.formats.parsers.base import Parser
+from streamcp.formats.parsers.native import NativeParser, entry_role
 from streamcp.formats.parsers.registry import Registered, RegistryClient
 from streamcp.readings import Records
 
 _CACHED_SCHEMAS = 1024
 
 
-class FramedDecoder(Decoder):
+class FramedParser(Parser):
     """A format that turns a datum into a document, which is then read as JSON would be."""
 
     schema_type: ClassVar[str]  # as the registry spells it
@@ -39,7 +39,7 @@ class FramedDecoder(Decoder):
         self._cached_schema = lru_cache(_CACHED_SCHEMAS)(self._load)
         self._refusals: dict[tuple[SchemaId, str], BadMessageError] = {}
         self._paths = PathReader(options.paths, self.where, self.time_of) if options.paths else None
-        self._native = NativeDecoder(options, limits)
+        self._native = NativeParser(options, limits)
         self.role_of = lru_cache(1024)(self._role_of)
 
     @abstractmethod
@@ -49,9 +49,8 @@ class FramedDecoder(Decoder):
     @abstractmethod
     def read(self, datum: bytes, schema: Any) -> object: ...
 
-    def decode(self, records: Records) -> Decoded:
+    def start_batch(self) -> None:
         self._refusals.clear()  # an id that is unknown now may be registered later
-        return super().decode(records)
 
     def parse(self, message: Message) -> Iterator[Reading]:
         frame = unframe(message.value, message.header("__value_schema_id"))
@@ -73,7 +72,7 @@ class FramedDecoder(Decoder):
         if self._paths:
             is_named = self.options.paths and self.options.paths.stream
             return self._paths.read(document, message if is_named else self._with_text_key(message))
-        entries = convert(self._native.select(document), NativeDecoder.shape)
+        entries = convert(self._native.select(document), NativeParser.shape)
         is_named = getattr(entries, "stream", None)
         return self._native.parse_document(
             entries, message if is_named else self._with_text_key(message)

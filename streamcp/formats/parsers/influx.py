@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 
-from streamcp.formats.decoder import Decoder
 from streamcp.formats.fields.slots import (
     DECIMAL,
     DIGITS,
@@ -25,6 +24,7 @@ from streamcp.formats.message import (
     sorted_labels,
     tagged_name,
 )
+from streamcp.formats.parsers.base import Parser
 
 # As in InfluxDB's own parser, a backslash escapes a separator and is otherwise itself.
 # The repeats are possessive, which keeps matching linear.
@@ -51,7 +51,7 @@ _KINDS = {"i": (INTEGER,), "u": (DIGITS,), '"': (DECIMAL, WORDS)}  # by a value'
 _NO_MEASUREMENT = ("#", "\N{BYTE ORDER MARK}".encode().decode("latin-1"))
 
 
-class InfluxDecoder(Decoder):
+class InfluxParser(Parser):
     has_slots = True
     listing = Listing(b"", b"\n", b"")
 

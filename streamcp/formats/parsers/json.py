@@ -11,13 +11,13 @@ from streamcp.formats.fields.documents import items_of, read_json
 from streamcp.formats.fields.json_slots import Path, json_slots
 from streamcp.formats.fields.slots import CLOCK, TEXT, Listing, Role, Slot
 from streamcp.formats.message import BadMessageError, Message, Reading, unframe
-from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.framed import FramedParser
 from streamcp.formats.parsers.registry import Registered
 
 _MOST_CHOICES = 64
 
 
-class JsonDecoder(FramedDecoder):
+class JsonParser(FramedParser):
     schema_type, title = "JSON", "JSON Schema"
     has_slots = True
     listing = Listing(b"[", b",", b"]")

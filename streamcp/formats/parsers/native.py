@@ -5,7 +5,6 @@ from typing import Any
 
 from msgspec import UNSET, Struct
 
-from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.fields.json_slots import EACH, Path
 from streamcp.formats.fields.slots import Listing, Role
 from streamcp.formats.message import (
@@ -18,6 +17,7 @@ from streamcp.formats.message import (
     sorted_labels,
 )
 from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.parsers.base import JsonDocumentParser
 
 _ROLES: dict[Path, Role] = {
     ("value",): Role.VALUE,
@@ -37,7 +37,7 @@ class Entry(Struct, gc=False):
     values: list[Any] | None = None
 
 
-class NativeDecoder(JsonDocumentDecoder):
+class NativeParser(JsonDocumentParser):
     shape = Entry | list[Entry]
     sorts_by_time = False
     has_slots = True

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from streamcp.formats.decoder import Decoder
 from streamcp.formats.fields.slots import DECIMAL, Role, Slot, spelling
 from streamcp.formats.message import Message, Reading, StreamId, parse_value
+from streamcp.formats.parsers.base import Parser
 
 
-class NumberDecoder(Decoder):
+class NumberParser(Parser):
     has_slots = has_name_slots = True
 
     def slots(self, payload: bytes) -> Iterator[Slot]:

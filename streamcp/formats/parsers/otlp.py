@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from streamcp.errors import UserError
-from streamcp.formats.decoder import Decoder
 from streamcp.formats.fields.documents import read_json
 from streamcp.formats.message import BadMessageError, Message, Point, Reading, Total, quote
 from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.parsers.base import Parser
 from streamcp.formats.writers import MEANS, RATES, TOTALS
 from streamcp.readings import SECOND, Combining
 
@@ -47,7 +47,7 @@ def _with_attributes_unparsed() -> Any:
 _MetricsData = _with_attributes_unparsed()
 
 
-class OtlpDecoder(Decoder):
+class OtlpParser(Parser):
     def __init__(self, options: FormatOptions, limits: MessageLimits) -> None:
         super().__init__(options, limits)
         self._namer = Namer(options.name_by)

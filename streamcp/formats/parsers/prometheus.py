@@ -5,7 +5,6 @@ from typing import Any
 
 from msgspec import Struct
 
-from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.fields.json_slots import Path
 from streamcp.formats.fields.slots import Role
 from streamcp.formats.message import (
@@ -18,6 +17,7 @@ from streamcp.formats.message import (
     sorted_labels,
     tagged_name,
 )
+from streamcp.formats.parsers.base import JsonDocumentParser
 
 _ROLES: dict[Path, Role] = {("value",): Role.VALUE, ("timestamp",): Role.TIME}
 
@@ -29,7 +29,7 @@ class _Sample(Struct, gc=False):
     timestamp: Any = None
 
 
-class PrometheusDecoder(JsonDocumentDecoder):
+class PrometheusParser(JsonDocumentParser):
     shape = _Sample
     has_slots = True
 

@@ -10,7 +10,7 @@ from streamcp.errors import UserError
 from streamcp.formats.fields.connect import decimal
 from streamcp.formats.fields.documents import too_deep
 from streamcp.formats.message import BadMessageError, quote, varint
-from streamcp.formats.parsers.framed import FramedDecoder
+from streamcp.formats.parsers.framed import FramedParser
 from streamcp.formats.parsers.registry import Registered
 
 try:
@@ -27,7 +27,7 @@ _DECIMAL_FILE = "confluent/type/decimal.proto"
 _AS_IN_JSON = ("Timestamp", "Struct", "Value", "ListValue")
 
 
-class ProtobufDecoder(FramedDecoder):
+class ProtobufParser(FramedParser):
     schema_type, title = "PROTOBUF", "Protobuf"
 
     def compile(self, schema: Registered, references: dict[str, Registered]) -> Any:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.fields.times import from_epoch, shifted
 from streamcp.formats.message import (
     BadMessageError,
@@ -18,6 +17,7 @@ from streamcp.formats.message import (
     sorted_labels,
     tagged_name,
 )
+from streamcp.formats.parsers.base import JsonDocumentParser
 from streamcp.readings import SECOND
 
 _BASE_FIELDS = frozenset(["bn", "bt", "bu", "bv", "bs"])
@@ -28,7 +28,7 @@ _VERSIONS = (*range(1, 11), 26)  # 26 only adds units (RFC 9100)
 _Record = dict[str, Any]
 
 
-class SenmlDecoder(JsonDocumentDecoder):
+class SenmlParser(JsonDocumentParser):
     shape = list[_Record]
 
     def parse_document(self, document: list[_Record], message: Message) -> Iterator[Reading]:

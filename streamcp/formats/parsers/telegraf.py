@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from streamcp.formats.decoder import JsonDocumentDecoder
 from streamcp.formats.fields.json_slots import Path
 from streamcp.formats.fields.slots import Listing, Role
 from streamcp.formats.fields.times import from_epoch
@@ -19,6 +18,7 @@ from streamcp.formats.message import (
     cached_if_short,
     number_if_any,
 )
+from streamcp.formats.parsers.base import JsonDocumentParser
 from streamcp.formats.parsers.influx import field_stream
 from streamcp.readings import NO_TIME, Floats, Ints
 
@@ -36,7 +36,7 @@ class _MetricOrBatch(_Metric, gc=False):
     metrics: list[_Metric] | None = None
 
 
-class TelegrafDecoder(JsonDocumentDecoder):
+class TelegrafParser(JsonDocumentParser):
     shape = _MetricOrBatch
     has_slots = True
     listing = Listing(b'{"metrics":[', b",", b"]}")

@@ -1,21 +1,18 @@
-"""A decoder's templates: reading a batch by them, learning more, and forgetting idle ones."""
+"""A parser's templates: reading a batch by them, learning more, and forgetting idle ones."""
 
 from functools import cache
 from math import inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamcp.formats import decoder_for
-from streamcp.formats.options import FormatOptions
+from streamcp.formats.options import FormatOptions, MessageLimits
+from streamcp.formats.parsers.base import Parser
+from streamcp.formats.parsers.number import NumberParser
 from streamcp.formats.slices import Slices, in_one_buffer
 from streamcp.formats.templates.learning import template_of
 from streamcp.formats.templates.naming import distinct
 from streamcp.formats.templates.store import OVERHEAD, Store
 from streamcp.readings import Ints, Readings, Records
-
-if TYPE_CHECKING:
-    from streamcp.formats.decoder import Decoder
 
 # Learning a message costs as much as parsing several, so it is paid for from a credit, in bytes.
 # A template that proves of use earns more, and messages that never repeat earn only a trickle.
@@ -28,9 +25,9 @@ _HEAVIEST = 2**27
 
 
 class Templates:
-    def __init__(self, decoder: "Decoder") -> None:
-        self._decoder = decoder
-        self._store = Store(decoder)
+    def __init__(self, parser: Parser) -> None:
+        self._parser = parser
+        self._store = Store(parser)
         self._credit: float = _FIRST_CREDIT
         self._paid_for = 0
         self._next_trial = _FIRST_TRIAL
@@ -40,8 +37,8 @@ class Templates:
         """The readings of the messages that fit, and the positions of the others."""
         keys, values = in_one_buffer(records.keys, records.values)
         is_message = values.sizes >= 0
-        wanted = is_message & (values.sizes <= self._decoder.limits.max_message_bytes)
-        wanted[self._decoder.with_telling_headers(records)] = False
+        wanted = is_message & (values.sizes <= self._parser.limits.max_message_bytes)
+        wanted[self._parser.with_telling_headers(records)] = False
         found, fits = self._store.match(keys, values, wanted)
         self._trial_left -= int(values.sizes.sum()) + OVERHEAD * len(wanted)
         if (missed := wanted & ~fits).any():
@@ -62,19 +59,19 @@ class Templates:
         if self._trial_left < 0 or weight > _HEAVIEST:
             self._trial_left, self._next_trial = inf, max(_FIRST_TRIAL, 4 * in_use)
             if 2 * in_use < weight or weight > _HEAVIEST:
-                self._store, self._paid_for = Store(self._decoder), 0
+                self._store, self._paid_for = Store(self._parser), 0
         elif weight > self._next_trial and self._trial_left == inf:
             self._store.settle(everything=True)
             self._trial_left, self._paid_for = _ROUNDS_IN_A_TRIAL * weight, 0
 
     def _lessons(self, keys: Slices, values: Slices, positions: list[int]) -> tuple[Slices, Slices]:
         """The messages and their keys, with each item of a list as a list of its own."""
-        listing, payloads, owners = self._decoder.listing, [], []
+        listing, payloads, owners = self._parser.listing, [], []
         for owner, payload in enumerate(values[position] or b"" for position in positions):
             parts = [payload]
             if listing and payload.startswith(listing.opening):
                 parts = [
-                    listing.opening + one + listing.closing for one in self._decoder.items(payload)
+                    listing.opening + one + listing.closing for one in self._parser.items(payload)
                 ]
             payloads += parts
             owners += [owner] * len(parts)
@@ -90,7 +87,7 @@ class Templates:
             for at in left[:: max(len(left) // count, 1)].tolist():
                 key, payload, missed[at] = keys[at], values[at] or b"", False
                 self._credit -= len(key or b"") + len(payload) + OVERHEAD
-                if template := template_of(self._decoder, key, payload):
+                if template := template_of(self._parser, key, payload):
                     self._store.add(template)
                 if self._credit <= 0:
                     return
@@ -103,5 +100,6 @@ def warm_up() -> None:
 
     It must come first, as the compiler may keep hold of its arguments, which then cannot grow.
     """
-    Store(decoder_for(FormatOptions())).match(*in_one_buffer([None], [None]), np.zeros(1, bool))
+    store = Store(NumberParser(FormatOptions(), MessageLimits()))
+    store.match(*in_one_buffer([None], [None]), np.zeros(1, bool))
     distinct(b"", np.zeros((0, 2), np.int64))

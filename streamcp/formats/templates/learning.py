@@ -3,16 +3,14 @@
 import struct
 from collections.abc import Callable
 from math import isfinite
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from streamcp.formats.fields import slots
 from streamcp.formats.fields.slots import Role, Slot
 from streamcp.formats.fields.times import from_epoch
 from streamcp.formats.message import Message, RegistryUnavailableError, StreamId
+from streamcp.formats.parsers.base import Parser
 from streamcp.readings import SECOND, rfc3339
-
-if TYPE_CHECKING:
-    from streamcp.formats.decoder import Decoder
 
 MOST_SLOTS = 2000
 # A template's first slots are not in the message: a missing value, and the two booleans.
@@ -37,7 +35,7 @@ class Source(NamedTuple):
     microseconds: int
     seconds_ahead: int  # of UTC, by the zone that follows the slot
     is_paired: bool  # the times are a series, which must be as long as that of the values
-    name_slot: int = 0  # where the decoder `has_name_slots`, and `stream` is only a stand-in
+    name_slot: int = 0  # where the parser `has_name_slots`, and `stream` is only a stand-in
     labels_slot: int = 0
 
 
@@ -57,18 +55,18 @@ class _Probe(Message):
         return self[0]
 
 
-def template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Template | None:
+def template_of(parser: Parser, key: bytes | None, payload: bytes) -> Template | None:
     """None if the message is bad, or if its readings are not simply what its slots hold."""
     try:
-        return _template_of(decoder, key, payload)
+        return _template_of(parser, key, payload)
     except (RegistryUnavailableError, MemoryError):
         raise
     except Exception:  # the parser will word it, when it is given the message itself
         return None
 
 
-def _template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Template | None:
-    found = list(decoder.slots(payload))
+def _template_of(parser: Parser, key: bytes | None, payload: bytes) -> Template | None:
+    found = list(parser.slots(payload))
     if len(found) > MOST_SLOTS:
         return None
     values = {constant.hex(): number for number, constant in enumerate(CONSTANTS)}
@@ -79,7 +77,7 @@ def _template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Templ
     for number, slot in enumerate(found, FIRST_SLOT):
         telltale = _NAMING.get(slot.role) or payload[slot.start : slot.end]
         if slot.role is Role.TIME:
-            telltale, time = _telltale_time(slot, number, decoder)
+            telltale, time = _telltale_time(slot, number, parser)
             is_paired = bool(slot.kind & slots.SERIES)
             times[time] = number, slot.microseconds, slot.seconds_ahead, is_paired
         elif slot.role is Role.VALUE and slot.kind != slots.WORDS:
@@ -92,20 +90,20 @@ def _template_of(decoder: "Decoder", key: bytes | None, payload: bytes) -> Templ
     probe = _Probe(key, b"".join([*shown, texts[-1]]), _RECORD_TIME, ())
     sources = [
         Source(stream, values[value.hex()] if isfinite(value) else 0, *times[time])
-        for stream, time, value in decoder.within_limits(probe)
+        for stream, time, value in parser.within_limits(probe)
     ]
     kinds = [slot.kind for slot in found]
     if any(kind & slots.SERIES for kind in kinds):  # nothing else may depend on its length
         for at, kind in enumerate(kinds):
             shown[2 * at + 1] += b"," + shown[2 * at + 1] if kind & slots.SERIES else b""
-        decoder.within_limits(probe._replace(value=b"".join([*shown, texts[-1]])))
+        parser.within_limits(probe._replace(value=b"".join([*shown, texts[-1]])))
     unused = set(times.values()) - {source[2:6] for source in sources}
-    if decoder.has_name_slots:
+    if parser.has_name_slots:
         if not (places := _naming_slots(found, probe, sources)):
             return None
         sources = [Source(StreamId(""), *source[1:6], *places) for source in sources]
     sources += [Source(None, 0, slot, 0, 0, False) for slot, scale, *_ in unused if scale == 0]
-    is_keyed = probe.is_key_used and not decoder.has_name_slots
+    is_keyed = probe.is_key_used and not parser.has_name_slots
     return Template(texts, kinds, (key or b"") if is_keyed else None, sources)
 
 
@@ -124,12 +122,12 @@ def _naming_slots(
     return sum(names), sum(labels)
 
 
-def _telltale_time(slot: Slot, number: int, decoder: "Decoder") -> tuple[bytes, int]:
+def _telltale_time(slot: Slot, number: int, parser: Parser) -> tuple[bytes, int]:
     if slot.kind == slots.CLOCK:
         time = _FIRST_DATE + number * _DATE_STEP
         return (rfc3339(time) or "")[:-1].encode(), time - slot.seconds_ahead * SECOND
     count = _FIRST_EPOCH + number * _EPOCH_STEP
-    time = count * slot.microseconds or from_epoch(count, decoder.options.time_unit)
+    time = count * slot.microseconds or from_epoch(count, parser.options.time_unit)
     return _spelt(count, slot), time
 
 

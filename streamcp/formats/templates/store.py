@@ -2,7 +2,6 @@
 
 import struct
 from array import array
-from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from streamcp.formats.fields.slots import Listing
 from streamcp.formats.message import StreamId
+from streamcp.formats.parsers.base import Parser
 from streamcp.formats.slices import Slices
 from streamcp.formats.templates import matching, trie
 from streamcp.formats.templates.learning import (
@@ -25,9 +25,6 @@ from streamcp.formats.templates.naming import streams_in
 from streamcp.formats.templates.scalars import UNROUNDED
 from streamcp.readings import NO_TIME, SECOND, Ints, Readings
 
-if TYPE_CHECKING:
-    from streamcp.formats.decoder import Decoder
-
 Mask = NDArray[np.bool_]
 
 OVERHEAD = 256  # bytes for a template, beside its text
@@ -39,10 +36,10 @@ _parse_numbers = msgspec.json.Decoder(list[float]).decode
 
 
 class Store:
-    def __init__(self, decoder: "Decoder") -> None:
+    def __init__(self, parser: Parser) -> None:
         self.weight = 0
-        self._decoder = decoder
-        self._listing = decoder.listing or Listing(b"", b"", b"")
+        self._parser = parser
+        self._listing = parser.listing or Listing(b"", b"", b"")
         self._trie = trie.Trie()
         self._templates, self._sources = array("i", [0] * 4), array("i", [0] * _SOURCE)
         self._settled = 0  # templates
@@ -125,20 +122,20 @@ class Store:
         source, value, counts, record, *naming = found.readings[:, : filled[matching.READINGS]]
         value, counts, record = numbers[value], numbers[counts], record.copy()
         stream, _, _, scale, ahead, *_ = self._source_table().take(source, axis=0).T
-        time = self._decoder.times_of(counts)
+        time = self._parser.times_of(counts)
         is_wrong = time == NO_TIME
         if scale.any():
             is_wrong = np.where(scale == 0, is_wrong, abs(counts) >= 2**53 / scale.clip(1))
             scaled = (np.where((scale > 0) & ~is_wrong, counts, 0) * scale).astype(np.int64)
             scaled -= ahead * np.int64(SECOND)
             time = np.where(scale == BY_RECORD, record_times[record], np.where(scale, scaled, time))
-        if self._decoder.sorts_by_time:
+        if self._parser.sorts_by_time:
             is_wrong |= self._goes_back(stream, time, record)
         fits[record[is_wrong]] = False
         if _NO_STREAM in stream:
             columns, kept = (stream, time, value, record, *naming), stream != _NO_STREAM
             stream, time, value, record, *naming = (column[kept] for column in columns)
-        if self._decoder.has_name_slots:
+        if self._parser.has_name_slots:
             found.spans[0] = 0  # for what has no slot
             name, own = (found.spans.take(places, axis=0) for places in naming)
             names, labels, stream, is_wrong, heaviest = streams_in(keys, record, name, own)
@@ -147,7 +144,7 @@ class Store:
             present, stream = _renumbered(stream, len(self._numbers))
             names, labels = self._streams.take(present, axis=1).tolist()
             heaviest = self._heaviest_stream
-        fits &= np.bincount(record, minlength=len(fits)) <= self._decoder.most_readings_of(heaviest)
+        fits &= np.bincount(record, minlength=len(fits)) <= self._parser.most_readings_of(heaviest)
         readings, kept = Readings(names, labels, stream, time, value, record), fits[record]
         return readings if kept.all() else readings.take(kept)
 

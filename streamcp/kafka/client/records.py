@@ -9,7 +9,8 @@ import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import LogTruncationError, OffsetOutOfRangeError
 
-from streamcp.formats.decoder import Decoded, Decoder
+from streamcp.formats.decoder import Decoder
+from streamcp.formats.parsers.base import Decoded
 from streamcp.formats.slices import Slices
 from streamcp.readings import LATEST_TIME, NO_TIME, Ints, Records, Reject
 
