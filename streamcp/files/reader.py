@@ -1,6 +1,5 @@
 """From files to batches of readings that are ready for the pipeline."""
 
-import logging
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from datetime import tzinfo
 from itertools import chain
@@ -23,15 +22,13 @@ from streamcp.files.ordering.recording import Recording
 from streamcp.files.sources.encoding import Lines, read_lines
 from streamcp.files.sources.source import Source
 from streamcp.files.spool import Batch, Spool
-from streamcp.files.summary import NotDataError, ReadSummary
+from streamcp.files.summary import NotDataError, ReadSummary, log
 from streamcp.files.tables.delimited import read_delimited
 from streamcp.files.tables.header import find_header
 from streamcp.files.tables.sections import Sections
 from streamcp.formats.options import FormatOptions
 from streamcp.readings import Readings
 from streamcp.text import quoted
-
-_log = logging.getLogger(__name__)
 
 _SAMPLE_ROWS = 300
 _LARGEST_NOTE = 10_000  # bytes, in a file that may be skipped without a second thought
@@ -199,9 +196,8 @@ class FileReader:
                 yield Table([], first, rows, title=sheet or f"line {line}", refusal=error)
                 continue
             own = table.title or f"line {line}"
-            yield table._replace(
-                title=own if not sheet else sheet if line == 1 else f"{sheet}/{own}"
-            )
+            title = own if not sheet else sheet if line == 1 else f"{sheet}/{own}"
+            yield table._replace(title=title)
 
     def _tracked(self, batches: Iterator[Batch], source: Source) -> Iterator[Batch]:
         for batch in batches:
@@ -224,5 +220,5 @@ def _is_out_of_order(first: Readings) -> bool:
     steps = Recording([first])
     if steps.backward <= max(steps.forward / 2, 5):
         return False
-    _log.warning("the input is not in time order, so it is read to its end; see --keep-order")
+    log.warning("the input is not in time order, so it is read to its end; see --keep-order")
     return True

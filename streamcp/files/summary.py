@@ -9,7 +9,7 @@ from streamcp.errors import UserError
 from streamcp.formats.options import FormatOptions
 from streamcp.text import counted, quoted
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 class NotDataError(UserError):
@@ -25,13 +25,13 @@ class Warnings:
     def add(self, kind: str, example: str, count: int = 1) -> None:
         """`kind` reads on from a number, as in "12 rows were skipped"."""
         if kind not in self._counts:
-            _log.warning("%s", example)
+            log.warning("%s", example)
         self._counts[kind] += count
 
     def log_totals(self) -> None:
         for kind, count in self._counts.items():
             if count > 1:
-                _log.warning("in all, %s %s", f"{count:,}", kind)
+                log.warning("in all, %s %s", f"{count:,}", kind)
 
 
 class ReadSummary(Warnings):
@@ -52,7 +52,7 @@ class ReadSummary(Warnings):
         for name in self.streams:
             plain = unicodedata.normalize("NFKC", name).casefold().strip(" .*")
             if (other := seen.setdefault(plain, name)) != name:
-                _log.warning("%s are nearly one name, but are kept apart", listed([other, name]))
+                log.warning("%s are nearly one name, but are kept apart", listed([other, name]))
                 return
 
     def note_format(self, options: FormatOptions) -> None:

@@ -14,7 +14,9 @@ from streamcp.formats.fields.documents import read_json
 from streamcp.formats.guess_paths import fits_native, guess_paths
 from streamcp.formats.message import BadMessageError, unframe, varint
 from streamcp.formats.options import FormatOptions, MessageLimits, Registry
-from streamcp.readings import Records
+from streamcp.readings import NO_TIME, Records
+
+STAND_IN_KEY = "value"
 
 _SAMPLE = 200
 _PLACEHOLDER_REGISTRY = Registry(url="https://registry.example.com")
@@ -39,6 +41,13 @@ def guess_format(values: Sequence[bytes]) -> FormatOptions | None:
         paths = guess_paths([_document(payload) for name, payload in votes if name == "json"])
         return FormatOptions(format="json", paths=paths) if paths else None
     return FormatOptions(format=winner)
+
+
+def without_a_topic(values: Sequence[bytes]) -> Records:
+    """Messages that have no key, offset or time of their own, as in a file."""
+    count = len(values)
+    keys = [STAND_IN_KEY.encode()] * count
+    return Records(keys, values, np.arange(count), np.full(count, NO_TIME))
 
 
 def _recognise(payload: bytes) -> str | None:
@@ -72,10 +81,7 @@ def _reads(name: str, payload: bytes) -> bool:
         decoder = decoder_for(FormatOptions(format=name))
     except UserError:  # its extra is missing, which using it will say
         return True
-    zero = np.zeros(1, np.int64)
-    return (
-        bool(payload) and len(decoder.decode(Records([b"k"], [payload], zero, zero)).readings) > 0
-    )
+    return bool(payload) and len(decoder.decode(without_a_topic([payload])).readings) > 0
 
 
 def _has_message_indexes(datum: bytes) -> bool:

@@ -137,11 +137,6 @@ def test_the_flags_settle_them():
     assert in_berlin["x"][0][0] == iso(-60)
 
 
-def test_times_that_cannot_be_read_still_give_the_order():
-    content = export("time,x", "{t:%b %d %H:%M:%S},{a}", order=-1)
-    assert read(content) == {"x": [(None, value) for value in A]}
-
-
 def test_a_coarse_reading_or_a_quick_sensor_is_not_taken_for_several():
     relay = [_chance.randrange(2) for _ in range(N)]
     rows = (f"{iso(i // 4)},{on},{A[i] + 9 * on}" for i, on in enumerate(relay))

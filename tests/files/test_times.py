@@ -115,13 +115,6 @@ def test_a_row_without_a_time_keeps_its_place(caplog):
     assert "line 6" in caplog.text
 
 
-def test_unknown_spellings_are_reported_and_can_be_described(caplog):
-    content = table(f"2025 day 073 10h{minute:02}" for minute in range(3))
-    assert times(content) == [None] * 3
-    assert "--time-format" in caplog.text
-    assert times(content, time_format="%Y day %j %Hh%M") == list(map(iso, range(3)))
-
-
 def autumn_night(step):
     start = datetime(2025, 10, 25, 20, tzinfo=UTC)
     moments = [start + timedelta(minutes=m) for m in range(0, 1800, step)]

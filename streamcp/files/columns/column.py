@@ -50,8 +50,8 @@ class Column:
     def instants(self) -> Floats:
         """A number for each cell, or NaN. Dates and times of day are in seconds."""
         if self.kind not in (Kind.DATE, Kind.CLOCK) and not self.is_compact_date:
-            numbers = {cell: _number(cell) for cell in set(self.cells)}
-            return np.array([numbers[cell] for cell in self.cells], np.float64)
+            numbers = {c: found.value(".") for c in set(self.cells) if (found := spelling_of(c))}
+            return np.array([numbers.get(cell, np.nan) for cell in self.cells], np.float64)
         # One order of day and month for all: that which reads the most, and leaps the least.
         each = (np.array([_seconds(c, order) for c in self.cells], np.float64) for order in ORDERS)
         return min(each, key=lambda times: (np.isnan(times).sum(), np.nansum(abs(np.diff(times)))))
@@ -116,11 +116,6 @@ class Column:
         """A column that is empty so far may be a sensor that starts later."""
         is_text = not self.name or roles.REMARK.fullmatch(self.key) or self.key == "stream"
         return self.kind is Kind.NUMBER or (self.kind is Kind.EMPTY and not is_text)
-
-
-def _number(cell: str) -> float:
-    spelling = spelling_of(cell)
-    return spelling.value(".") if spelling else np.nan
 
 
 def _seconds(cell: str, order: DateOrder) -> float:

@@ -50,8 +50,7 @@ def find_layouts(
     # What was taken for the time may be only the time of day, or its hours.
     of_a_day = [*undated[:1], *(part for part in undated if max(part.numbers, default=0) <= 24)]
     time, undated = (time, []) if set(time.main) - set(of_a_day) else (TimeColumns(), undated)
-    needs_order = not (time.main or options.time_column)
-    counter = find_counter(free(*time.columns, *asked), bool(asked), needs_order)
+    counter = find_counter(free(*time.columns, *asked), bool(asked))
     if not options.stream_column:
         clock = undated or ([counter] if counter and counter.kind is Kind.CLOCK else [])
         when = time if time.main else TimeColumns(clock)

@@ -1,6 +1,5 @@
 """Which columns say when a row was measured, or only in what order."""
 
-import logging
 import re
 from dataclasses import dataclass, field
 from itertools import pairwise, permutations
@@ -17,8 +16,6 @@ from streamcp.files.spelling.dates import split_moment
 from streamcp.files.spelling.zones import ZONE_CELL
 from streamcp.readings import Floats
 from streamcp.text import quoted
-
-_log = logging.getLogger(__name__)
 
 _HAS_A_CLOCK = re.compile(r"\d:\d\d")
 
@@ -59,8 +56,18 @@ def find_time(free: list[Column], columns: list[Column], options: FileOptions) -
         return _completed(free[:1], free)
     if likeliest := _likeliest([c for c in free if c not in clocks], columns, has_clock):
         best, *rivals = (_completed([column], free) for column in likeliest)
-        return next((rival for rival in rivals if _is_in_utc(rival, best)), best)
-    return _calendar(sorted(free, key=lambda column: column.index))
+        time = next((rival for rival in rivals if _is_in_utc(rival, best)), best)
+    else:
+        time = _calendar(sorted(free, key=lambda column: column.index))
+    # Neither the order of the rows nor plain numbers can stand in for a time that the file has.
+    is_dated = any(c.kind is not Kind.NUMBER or c.is_epoch or c.is_compact_date for c in time.main)
+    unread = [c for c in free if c not in time.columns and _is_an_unreadable_time(c)]
+    if unread and not (is_dated or (time.main and time.is_calendar)):
+        raise UserError(
+            f"times such as {quoted(unread[0].cells[0])} cannot be read; describe them with "
+            "--time-format, or give another --time-column, or none to go by the rows' order"
+        )
+    return time
 
 
 def find_own_times(columns: list[Column]) -> list[tuple[TimeColumns, list[Column]]]:
@@ -91,17 +98,8 @@ def _is_a_clock(time: TimeColumns) -> bool:
     return not roles.CLERICAL.search(time.main[0].key) and len(set(cells)) > 0.6 * len(cells)
 
 
-def find_counter(free: list[Column], has_readings: bool, needs_order: bool) -> Column | None:
-    """Row numbers, times of day without a date, or times of which only the order can be read."""
-    if needs_order and (unread := next(filter(_is_an_unreadable_time, free), None)):
-        cause = f"times such as {quoted(unread.cells[0])} cannot be read"
-        if not unread.direction:
-            raise UserError(
-                f"{cause}; describe them with --time-format, or give --time-column none to go by "
-                "the order of the rows"
-            )
-        _log.warning("%s, so they give only the order; describe them with --time-format", cause)
-        return unread
+def find_counter(free: list[Column], has_readings: bool) -> Column | None:
+    """Row numbers, or times of day without a date."""
     if clocks := [column for column in free if column.kind is Kind.CLOCK]:
         return clocks[0]
     if sum(column.may_be_readings for column in free) + has_readings < 2:

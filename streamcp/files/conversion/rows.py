@@ -11,8 +11,10 @@ from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, k
 from streamcp.files.columns.layout import Layout
 from streamcp.files.summary import Warnings
 from streamcp.files.tables.header import looks_split
+from streamcp.files.tables.sections import with_whole_runs
 from streamcp.text import quoted
 
+_LONGEST_FOOTER = 10
 _DIGIT = re.compile(r"\d")
 _NO_DIGIT = re.compile(r"^[^\d\n]*$", re.MULTILINE)
 SUMMARY = re.compile(r"\s*(grand |sub)?(totals?|sum|summe|average|avg|mean|min|max)\W*", re.I)
@@ -43,10 +45,27 @@ class RowCleaner:
         self._warnings = warnings
         key = layout.time.main[0] if layout.time.main else layout.counter
         self._key = key.index if key else None  # a column that every row of data fills
+        self._time = [key] if key and not layout.may_end_early else []
         self._starts_with_a_name = any(column.index == 0 for column in layout.stream)
         self._blank_line = 0
 
-    def clean(self, rows: Rows) -> Rows:
+    def clean(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """The last few rows are a footer if they have no time."""
+        kept = (rows for rows in map(self._data_in, batches) if rows.cells)
+        for rows in with_whole_runs(kept, self._lacks_a_time, _LONGEST_FOOTER):
+            if len(rows.cells) >= _LONGEST_FOOTER or not all(map(self._lacks_a_time, rows.cells)):
+                yield rows
+            else:
+                self._skip(rows.cells[0], rows.lines[0], len(rows.cells))
+
+    def _lacks_a_time(self, row: Row) -> bool:
+        return any(kind_of(row[c.index]) in {Kind.EMPTY, Kind.TEXT} - {c.kind} for c in self._time)
+
+    def _skip(self, row: Row, line: int, count: int = 1) -> None:
+        example = f"line {line} is not data, and is skipped: {quoted(' '.join(row).strip(), 40)}"
+        self._warnings.add("rows that are not data were skipped", example, count)
+
+    def _data_in(self, rows: Rows) -> Rows:
         dropped = {i for i in self._odd_rows(rows) if not self._keep(rows.cells[i], rows.lines[i])}
         if self._key is None and (dropped or self._blank_line):
             self._note_gaps(rows, dropped)
@@ -70,9 +89,7 @@ class RowCleaner:
         if is_blank(row) or (is_comment(row) and not is_named_so) or self._is_the_header(row, line):
             return False
         if self._is_a_remark(row):
-            text = quoted(" ".join(row).strip(), 40)
-            example = f"line {line} is not data, and is skipped: {text}"
-            self._warnings.add("rows that are not data were skipped", example)
+            self._skip(row, line)
             return False
         self._fit(row, line)
         return True

@@ -1,6 +1,5 @@
 """Rows of cells to readings, whether a table is wide, long or a bare column."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,11 +20,9 @@ from streamcp.files.ordering.recording import Recording, renamed
 from streamcp.files.spelling.numbers import NumberReader, Numbers
 from streamcp.files.spelling.roles import ROW_NUMBER
 from streamcp.files.spelling.units import Units
-from streamcp.files.summary import NotDataError, ReadSummary
+from streamcp.files.summary import NotDataError, ReadSummary, log
 from streamcp.readings import NO_TIME, Ints, Labels, Readings
 from streamcp.text import quoted
-
-_log = logging.getLogger(__name__)
 
 _FEW = 10  # unusable cells that are never too many
 
@@ -48,8 +45,7 @@ def read_table(
     layouts = find_layouts(names, sample, options, summary)
     used = (c for e in layouts for c in (*e.time.columns, *e.values, *e.stream, e.counter, e.unit))
     table.keep_only({column.index for column in used if column})
-    cleaner = RowCleaner(table, layouts[0], summary)
-    cleaned: Iterator[Rows] = (rows for rows in map(cleaner.clean, batches) if rows.cells)
+    cleaned = RowCleaner(table, layouts[0], summary).clean(batches)
     numbers = NumberReader(options.decimal, table.delimiter, options.missing_text)
     readers = []
     for layout in layouts:
@@ -69,7 +65,7 @@ def read_table(
             summary.notes[f"{title} counts down, so the last row is first"] = None
             readings = Recording(readings).backwards()
         else:
-            _log.warning("%s counts down; if it is a time, give --time-column", title)
+            log.warning("%s counts down; if it is a time, give --time-column", title)
     if table.prefix or table.tags:
         readings = (renamed(batch, table.prefix, table.tags) for batch in readings)
     wanted = selection.beside_columns(names, is_long=bool(layouts[0].stream), is_live=is_live)
@@ -137,8 +133,7 @@ class _Columns:
         unusable = numbers.unreadable + self._units.convert(batch, units, place_of)
         for at in sorted(unusable):
             self._unusable[name := names[stream[at]]] += 1
-            if name not in self._examples:
-                self._examples[name] = cells[at], place_of(at)
+            self._examples[name] = self._examples.get(name) or (cells[at], place_of(at))
         if unusable:
             self._summary.add(
                 "cells that are not numbers were taken as missing",
@@ -167,11 +162,6 @@ class _Columns:
                 raise UserError(cause)
             if is_much and not is_a_word:  # versions or addresses, perhaps
                 self._summary.unread.append(cause)
-        if self.times and self._untimed > max(_FEW, self._rows / 4):
-            raise UserError(
-                f"{self._untimed:,} of {self._rows:,} rows have no time that can be read; give "
-                "--time-format, or another --time-column or none"
-            )
 
     def _units_of(self, numbers: Numbers, rows: Rows) -> list[str | None] | None:
         if numbers.units:
@@ -210,7 +200,8 @@ class _Columns:
             self._untimed += len(unread)
             first = (unread or absent)[0]
             cause = f"line {rows.lines[first]}: the time {quoted(cells[first])} cannot be read"
-            if len(unread) > max(len(cells) / 2, 5 * (self._last_time != NO_TIME)):
+            is_most = len(unread) > max(len(cells) / 2, 5 * (self._last_time != NO_TIME))
+            if is_most or self._untimed > max(_FEW, self._rows / 4):
                 raise UserError(f"{cause}; give --time-format, or another --time-column or none")
             self._summary.add(
                 "rows without a time took that of the row before",

@@ -1,6 +1,5 @@
 """A table's time cells to microseconds since the Unix epoch."""
 
-import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -20,16 +19,13 @@ from streamcp.files.spelling.dates import MONTH_BETWEEN, DateOrderFinder, days_o
 from streamcp.files.spelling.numbers import NumberReader
 from streamcp.files.spelling.zones import TRAILING_ZONE, zone_among, zone_in, zone_of
 from streamcp.files.spool import look_ahead
-from streamcp.files.summary import listed
+from streamcp.files.summary import listed, log
 from streamcp.formats.fields.times import from_epochs
 from streamcp.readings import EARLIEST_TIME, EPOCH, LATEST_TIME, NO_TIME, SECOND, Ints
 from streamcp.text import quoted
 
-_log = logging.getLogger(__name__)
-
 _DAY = 86_400 * SECOND
 _LOCAL_EPOCH = EPOCH.replace(tzinfo=None)
-_MICROSECOND = timedelta(microseconds=1)
 _EXCEL_EPOCH = 25_569  # 1970-01-01, as a spreadsheet counts days
 # .NET and Windows count tenths of a microsecond, from the years 1 and 1601.
 _TICKS_FROM = (-62_135_596_800, -11_644_473_600)
@@ -74,7 +70,7 @@ class TimeReader:
             return batches
         finder = DateOrderFinder(has_an_end=so_far is None)
         if so_far and not finder.observe(self.cells_of(so_far)):
-            _log.warning("waiting for a date that tells day from month; see --date-order")
+            log.warning("waiting for a date that tells day from month; see --date-order")
         batches = look_ahead(batches, lambda rows: finder.observe(self.cells_of(rows)))
         self._order = finder.conclude()
         return batches
@@ -159,7 +155,7 @@ class TimeReader:
         except ValueError:
             return (NO_TIME, False) if spelling else self._read_other_spelling(cell)
         is_local = moment.tzinfo is None
-        return (moment - (_LOCAL_EPOCH if is_local else EPOCH)) // _MICROSECOND, is_local
+        return (moment - (_LOCAL_EPOCH if is_local else EPOCH)) // timedelta.resolution, is_local
 
     def _read_other_spelling(self, cell: str) -> tuple[int, bool]:
         date, clock, offset = split_moment(cell)
@@ -192,7 +188,7 @@ def _scale_of(column: Column, options: FileOptions) -> float | None:
     # Within these years a count of days is likelier than one of seconds, unless it is whole.
     is_recent = _EXCEL_EPOCH + 20 * 365 < min(numbers) <= max(numbers) < _EXCEL_EPOCH + 80 * 365
     if is_recent and (not column.is_whole or column.key in roles.DATE):
-        _log.warning(
+        log.warning(
             "times such as %s were read as spreadsheet dates; if they are not, give --time-unit",
             quoted(column.cells[0]),
         )

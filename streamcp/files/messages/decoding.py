@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from streamcp.errors import UserError
@@ -15,12 +14,11 @@ from streamcp.files.options import FOR_TABLES, NONE, FileOptions
 from streamcp.files.sources.encoding import Lines
 from streamcp.files.summary import ReadSummary
 from streamcp.formats import decoder_for
-from streamcp.formats.guess import guess_format
+from streamcp.formats.guess import STAND_IN_KEY, guess_format, without_a_topic
 from streamcp.formats.options import FormatOptions, MessageLimits
 from streamcp.formats.totals import Totals
-from streamcp.readings import NO_TIME, Readings, Records
+from streamcp.readings import NO_TIME, Readings
 
-_DEFAULT_NAME = "value"  # stands in for a record's key
 _JSON = re.compile(r"\{\s*($|[\"}'])|\[\s*($|[{\[]|[-\d][^\]]*,)")
 _LINE_PROTOCOL = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s=,\\])+=([-+.\d]+\S*|"|[tfTF])')
 # A file is trusted with more than a topic is: one line may hold a whole recording.
@@ -42,7 +40,7 @@ def read_messages(
     count, skipped, cause = 0, 0, ""
     summary.note_format(chosen)
     for batch in batches:
-        readings, rejects = decoder.decode(_records(batch.texts))
+        readings, rejects = decoder.decode(without_a_topic(batch.texts))
         if rejects:
             detail = rejects[0].detail.replace("line 1 ", "it ", 1)
             cause = f"line {batch.lines[rejects[0].record]}: {detail}"
@@ -54,7 +52,7 @@ def read_messages(
         if (readings.time != NO_TIME).any():
             summary.times["each message's own (in UTC where it has no zone)"] = None
         if chosen.paths and not chosen.paths.stream:
-            names = [name.removeprefix(_DEFAULT_NAME + "/") for name in readings.names]
+            names = [name.removeprefix(STAND_IN_KEY + "/") for name in readings.names]
             readings = replace(readings, names=names)
         yield totals.resolve(readings)
     if 4 * skipped > count:
@@ -62,11 +60,6 @@ def read_messages(
             f"{skipped:,} of {count:,} messages could not be read, such as on {cause}; give "
             "--format, or -c with an input whose `paths` and `where` describe them"
         )
-
-
-def _records(texts: list[bytes]) -> Records:
-    keys = [_DEFAULT_NAME.encode()] * len(texts)
-    return Records(keys, texts, np.arange(len(texts)), np.full(len(texts), NO_TIME))
 
 
 def choose_format(
@@ -90,7 +83,7 @@ def choose_format(
 
 
 def _reads_most(source: FormatOptions, texts: list[bytes]) -> bool:
-    rejects = decoder_for(source, _LIMITS).decode(_records(texts)).rejects
+    rejects = decoder_for(source, _LIMITS).decode(without_a_topic(texts)).rejects
     return 2 * len(rejects) < len(texts)
 
 

@@ -1,6 +1,5 @@
 """Puts a file's readings in time order, on disk, so that memory does not grow with its length."""
 
-import logging
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
@@ -13,10 +12,8 @@ from streamcp.errors import UserError
 from streamcp.files.ordering.local_time import with_clock_held, with_second_passes
 from streamcp.files.ordering.recording import Recording, Steps
 from streamcp.files.spool import no_room
-from streamcp.files.summary import ReadSummary
+from streamcp.files.summary import ReadSummary, log
 from streamcp.readings import Labels, Readings
-
-_log = logging.getLogger(__name__)
 
 _BATCH = 2**15
 _SORTED = "SELECT stream, time, value FROM readings ORDER BY time, rowid"
@@ -38,7 +35,7 @@ def in_time_order(recording: Recording, zone: tzinfo | None, summary: ReadSummar
     if not recording.backward or 10 * recording.untimed > recording.size:
         return recording
     if recording.clock_changes == recording.backward and not zone:
-        _log.warning(
+        log.warning(
             "%s, as when summer time ends; the repeated hour is kept in file order, with the "
             "clock held still. Give --timezone for its true times",
             recording.first_backward,
@@ -64,9 +61,9 @@ def _sorted_unless_two_series(recording: Recording) -> Recording:
             "--stream-column if they are another sensor's, or if its clock was set back, "
             "--keep-order or --time-column none"
         )
-    _log.warning("%s, so rows are sorted by time; --keep-order takes them as they stand", cause)
+    log.warning("%s, so rows are sorted by time; --keep-order takes them as they stand", cause)
     if repeated := recording.size - result.size:
-        _log.warning("readings that were in the file twice and count once: %s", f"{repeated:,}")
+        log.warning("readings that were in the file twice and count once: %s", f"{repeated:,}")
     return result
 
 

@@ -8,9 +8,11 @@ import os
 import re
 import stat
 import sys
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -82,6 +84,18 @@ class Source:
                 yield chunk
         except _DAMAGE as error:
             raise UserError(f"the file is damaged or cut short: {error}") from None
+
+
+@contextmanager
+def unpacking(what: str) -> Iterator[None]:
+    """Libraries warn of styles that they skip, and fail on damage with any kind of error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except MemoryError:
+        raise UserError(f"{what} needs more memory than there is") from None
+    except Exception as error:
+        raise UserError(f"{what} is damaged or cut short: {error}") from None
 
 
 def is_live(paths: Sequence[str]) -> bool:

@@ -1,6 +1,5 @@
 """Dates and times of day as people write them, and which comes first in 01/02/2025."""
 
-import logging
 import re
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -11,10 +10,9 @@ from typing import NamedTuple, get_args
 from streamcp.errors import UserError
 from streamcp.files.options import DateOrder
 from streamcp.files.spelling.zones import ABBREVIATIONS, TRAILING_ZONE
+from streamcp.files.summary import log
 from streamcp.readings import SECOND
 from streamcp.text import quoted
-
-_log = logging.getLogger(__name__)
 
 ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -183,7 +181,7 @@ class DateOrderFinder:
         if others:
             flags = " or ".join(f"--date-order {order}" for order in likely)
             raise UserError(f"the date {example} can be read in more than one way; give {flags}")
-        _log.warning(
+        log.warning(
             "dates such as %s were read as %s, which fits them best; "
             "if that is wrong, give --date-order",
             *(example, best),

@@ -1,6 +1,5 @@
 """Numbers as people write them: 1,234.5, 1.234,5, 1 234,5, (12), 12-, 71.3 °C and n/a."""
 
-import logging
 import math
 import re
 import unicodedata
@@ -11,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamcp.errors import UserError
+from streamcp.files.summary import log
 from streamcp.readings import Floats
 from streamcp.text import quoted
-
-_log = logging.getLogger(__name__)
 
 _MISSING = frozenset({
     "", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "nil",
@@ -156,7 +154,7 @@ class NumberReader:
         if self._mark is None:
             raise _ambiguous(f"{example} may have a decimal mark or a thousands separator")
         if "," in unsure[0] or self._delimiter == ";":
-            _log.warning(
+            log.warning(
                 "%s was read as %g; if that is wrong, give --decimal %s",
                 *(example, spellings[unsure[0]].value(self._mark), _NAMES[_OTHER[self._mark]]),
             )

@@ -1,6 +1,5 @@
 """Where a table starts, below any titles and export details, and what its columns are called."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -9,9 +8,8 @@ from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Row, Rows, Table, is_blank, is_comment, kind_of, tidy
 from streamcp.files.spelling import roles
 from streamcp.files.spelling.numbers import SPOILT
-from streamcp.files.summary import NotDataError
-
-_log = logging.getLogger(__name__)
+from streamcp.files.summary import NotDataError, log
+from streamcp.text import quoted
 
 _SAMPLE = 1000
 _DATA = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
@@ -48,12 +46,13 @@ def find_header(
         names = _with_levels(levels | {position: names}, position, kinds)
     if any(i < start and i != position and not is_comment(rows.cells[i]) for i in filled):
         header = "no header" if position is None else f"the header on line {rows.lines[position]}"
-        _log.info("data starts on line %d, with %s (see --header-line)", rows.lines[start], header)
+        log.info("data starts on line %d, with %s (see --header-line)", rows.lines[start], header)
     data = rows.only(range(start, len(rows.cells)))
-    if names[:1] == ["#"] and len(names) > width:  # a comment's mark, cut off at its space
-        del names[0]
-    if names and len(names) < width:
-        names = _widen(names, rows.only([i for i in below if i >= start][:50]), delimiter)
+    names = _lined_up(names, rows.only([i for i in below if i >= start][:50]), width, delimiter)
+    if header_line is None and position is not None:
+        _check_names(names, rows.lines[position], kinds, delimiter)
+    elif header_line is None:
+        _check_one_type(data, kinds)
     texts = {i: " ".join(" ".join(rows.cells[i]).split()) for i in above if i != position}
     titles = [text.strip("#[]=-: ") for i, text in texts.items() if i < (position or start)]
     title, details = "".join(titles[-1:]), "\n".join(texts.values())
@@ -206,12 +205,11 @@ def _names_in(row: Row) -> list[str]:
     return [tidy(cell) for cell in row]
 
 
-def _widen(names: list[str], sample: Rows, delimiter: str | None) -> list[str]:
-    """The rows have more cells than the header."""
-    numbers = [cell.strip() for cell in sample.column(0)]
-    is_numbered = numbers == [str(number + 1) for number in range(len(numbers))]
-    if is_blank(sample.column(len(names))):
-        return names
+def _lined_up(names: list[str], sample: Rows, width: int, delimiter: str | None) -> list[str]:
+    """Where it is plain why the header is a cell longer or shorter than the rows."""
+    if not 0 < len(names) < width or is_blank(sample.column(len(names))):
+        return names[1:] if names[:1] == ["#"] and len(names) > width else names  # as in "# a b"
+    is_numbered = all(cell.strip() == str(n) for n, cell in enumerate(sample.column(0), 1))
     is_named = roles.key_of(names[0]) in roles.ROW_NUMBER | roles.TIME
     if is_numbered and (not is_named or sample.kind_at(1) is Kind.DATE):
         return ["", *names]  # R leaves its row names without a heading
@@ -221,6 +219,33 @@ def _widen(names: list[str], sample: Rows, delimiter: str | None) -> list[str]:
             "separate cells and occur in numbers; save the file with semicolons or quotes, or give "
             "--header-line 0 if each cell is a number of its own"
         )
-    if delimiter == " " and sample.kind_at(1) is Kind.CLOCK:
-        return [names[0], *names]  # the space within a timestamp
-    return names
+    is_cut = delimiter == " " and sample.kind_at(1) is Kind.CLOCK  # at the space in a timestamp
+    return [names[0], *names] if is_cut else names
+
+
+def _check_names(names: list[str], line: int, kinds: list[Kind], delimiter: str | None) -> None:
+    """With too few or too many, only a time under its own name shows that they start in step."""
+    at = next((at for at, kind in enumerate(kinds) if kind in (Kind.DATE, Kind.CLOCK)), None)
+    key = roles.key_of("".join(names[at:][:1]))
+    is_in_step = key in roles.TIME or (at is not None and roles.MAYBE_TIME.fullmatch(key))
+    are_few = any(kind in _DATA for kind in kinds[len(names) :])
+    are_many = any(names[len(kinds) :])
+    if ((are_few or are_many) and not is_in_step) or (are_many and delimiter == " "):
+        raise UserError(
+            f"line {line} has {len(names)} names for {len(kinds)} columns, so they may be on the "
+            f"wrong ones; mend it, or give --header-line {line} if they name the first columns, or "
+            "0 to go without them"
+        )
+
+
+def _check_one_type(sample: Rows, kinds: list[Kind]) -> None:
+    """Without a header, a row's first cell may say which columns follow."""
+    rows = (r for r in sample.cells if len(r) == len(kinds) or (r[1:] and _has_data(r, kinds)))
+    types = Counter((row[0], len(row)) for row in rows)
+    others = [kind for kind in types.elements() if kind[1] != len(kinds)]
+    if len(others) > 1 and len(dict(types.keys())) == len(types) < types.total() / 4:
+        raise UserError(
+            f"rows are of several types: those that start with {quoted(others[0][0])} have "
+            f"{others[0][1]} cells, and most have {len(kinds)}; export one type, or give "
+            "--header-line 0 if each column means the same in all"
+        )

@@ -1,13 +1,12 @@
 """The rows of a Parquet file, as the text that a CSV file would hold."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import chain, repeat
 from typing import Any
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Rows, Table
-from streamcp.files.sources.source import Source
+from streamcp.files.sources.source import Source, unpacking
 
 try:
     import pyarrow as pa
@@ -20,8 +19,8 @@ _LONGEST_CELL = 10_000  # more than any name may have
 
 
 def read_parquet(source: Source) -> Table:
-    with _reading():
-        content = source.seekable()
+    content = source.seekable()
+    with unpacking("the Parquet file"):
         leaves = list(parquet.ParquetFile(content).schema)
         # As a dictionary, a text takes its room once however many rows repeat it.
         texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
@@ -37,13 +36,14 @@ def read_parquet(source: Source) -> Table:
 def _batches(file: Any, width: int, used: set[int]) -> Iterator[Rows]:
     """Each column has its own reader, so that it can be left once it is known to be of no use."""
     size = max(_CELLS_IN_A_BATCH // max(width, 1), 300)
-    with _reading():
-        every = range(file.num_row_groups)
-        readers = {at: _cells(file.reader.iter_batches(size, every, [at], False)) for at in used}
-        for first in range(1, file.metadata.num_rows + 1, size):
-            lines = range(first, min(first + size, file.metadata.num_rows + 1))
-            columns = [readers[at] if at in used else repeat("...") for at in range(width)]
-            yield Rows([row for _, *row in zip(lines, *columns, strict=False)], lines)
+    every = range(file.num_row_groups)
+    readers = {at: _cells(file.reader.iter_batches(size, every, [at], False)) for at in used}
+    for first in range(1, file.metadata.num_rows + 1, size):
+        lines = range(first, min(first + size, file.metadata.num_rows + 1))
+        columns = [readers[at] if at in used else repeat("...") for at in range(width)]
+        with unpacking("the Parquet file"):
+            cells = [row for _, *row in zip(lines, *columns, strict=False)]
+        yield Rows(cells, lines)
 
 
 def _cells(batches: Iterator[Any]) -> Iterator[str]:
@@ -66,13 +66,3 @@ def _as_text(column: Any) -> list[str]:
         return list(column.cast(pa.string()).fill_null("").to_pylist())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # bytes
         return ["..."] * len(column)
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise UserError("the Parquet file needs more memory than there is") from None
-    except (pa.ArrowException, OSError) as error:
-        raise UserError(f"the Parquet file is damaged or cut short: {error}") from None

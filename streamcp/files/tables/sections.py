@@ -1,8 +1,8 @@
 """Cuts a file's rows into its tables, each of which starts with titles or a header of its own."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
+from itertools import chain, takewhile
 
 from streamcp.files.cells import Kind, Row, Rows, is_blank, is_comment, kind_of, tidy
 from streamcp.files.spelling import roles
@@ -10,15 +10,14 @@ from streamcp.files.spelling.numbers import SPOILT
 
 _STARTS_A_NUMBER = re.compile(r"\x1f[\s'\[(<$-]*\.?\d")
 _STARTS_OTHERWISE = re.compile(r"\n(?!-?\d)")
-_LONGEST_GAP = 100
-_LONGEST_LISTING = 100
+_LONGEST_GAP = _LONGEST_LISTING = 100
 
 
 class Sections:
     """A gap is a run of rows without numbers. A new table can start only in one."""
 
     def __init__(self, batches: Iterator[Rows]) -> None:
-        self._batches = _with_whole_gaps(batches)
+        self._batches = with_whole_runs(batches, lambda row: not _with_numbers([row]), _LONGEST_GAP)
         self._rest: Rows | None = Rows([], [])  # from the start of the next table
         self._gap: list[Row] = []  # the one above the present table
         self._first_cells: list[str] = []  # of its first rows
@@ -84,14 +83,15 @@ def _with_numbers(rows: list[Row]) -> list[int]:
     return [at for at, row in enumerate(rows) if search("\x1f" + "\x1f".join(row))]
 
 
-def _with_whole_gaps(batches: Iterator[Rows]) -> Iterator[Rows]:
-    """Rows without numbers at the end of a batch move to the start of the next."""
+def with_whole_runs(
+    batches: Iterator[Rows], is_in_run: Callable[[Row], bool], longest: int
+) -> Iterator[Rows]:
+    """A short run of such rows that ends a batch moves to the next, or is the last by itself."""
     held = Rows([], [])
     for batch in batches:
         rows = held.then(batch) if held.cells else batch
-        tail = rows.cells[-_LONGEST_GAP:]
-        count = next((n for n, row in enumerate(reversed(tail)) if _with_numbers([row])), len(tail))
-        end = len(rows.cells) - count % _LONGEST_GAP
+        count = len([*takewhile(is_in_run, reversed(rows.cells[-longest:]))])
+        end = len(rows.cells) - count % longest
         held = rows.only(range(end, len(rows.cells)))
         if end:
             yield rows.only(range(end)) if held.cells else rows
@@ -103,10 +103,9 @@ def _headings(gap: list[Row], below: Row) -> list[Row]:
     """The rows that have a name above each number and date, but perhaps the first."""
     kinds = (Kind.NUMBER, Kind.DATE)
     places = [at for at, cell in enumerate(below) if at and kind_of(cell) in kinds] or [0]
-    return [
-        row
-        for row in gap
-        if len(row) > max(places[-1], 1)
-        and not is_comment(row)
-        and all(kind_of(row[at]) is Kind.TEXT and not SPOILT.fullmatch(row[at]) for at in places)
-    ]
+
+    def is_a_name(cell: str) -> bool:
+        return kind_of(cell) is Kind.TEXT and not SPOILT.fullmatch(cell)
+
+    wide = (row for row in gap if len(row) > max(places[-1], 1) and not is_comment(row))
+    return [row for row in wide if all(is_a_name(row[at]) for at in places)]

@@ -1,8 +1,6 @@
 """The rows of an xlsx workbook, as the text that a CSV file would hold."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import count, islice
 from typing import Any
 
@@ -10,7 +8,7 @@ import openpyxl
 
 from streamcp.errors import UserError
 from streamcp.files.cells import Kind, Rows, kind_of, tidy
-from streamcp.files.sources.source import Source
+from streamcp.files.sources.source import Source, unpacking
 from streamcp.files.summary import listed
 from streamcp.text import quoted
 
@@ -19,7 +17,7 @@ _BATCH = 2000
 
 def read_workbook(source: Source, sheet_name: str | None) -> Iterator[tuple[str, Iterator[Rows]]]:
     """Each sheet's name and rows."""
-    with _reading():
+    with unpacking("the workbook"):
         sheets = openpyxl.load_workbook(source.file, read_only=True, data_only=True).worksheets
     sheets = [_named(sheets, sheet_name)] if sheet_name else _with_data(sheets)
     return ((sheet.title, _batches(sheet, _BATCH)) for sheet in sheets)
@@ -29,21 +27,11 @@ def _batches(sheet: Any, size: int) -> Iterator[Rows]:
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
     rows = (list(map(_as_text, row)) for row in sheet.iter_rows(values_only=True))
     for first in count(1, size):
-        with _reading():
+        with unpacking("the workbook"):
             cells = list(islice(rows, size))
         if not cells:
             return
         yield Rows(cells, range(first, first + len(cells)))
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    """openpyxl warns about styles that it skips, and fails on damage with any kind of error."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except Exception as error:
-        raise UserError(f"the workbook is damaged: {error}") from None
 
 
 def _named(sheets: list[Any], name: str) -> Any:
