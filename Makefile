@@ -3,25 +3,30 @@ PORT ?= 9092
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo test quick lint lowest broker bench system-packages
+.PHONY: demo test quick lint lowest bytecode broker bench system-packages
 
 demo: .venv/.runtime
 	@$(BIN)/streamcp demo $(ARGS)
 
 # Many tests start Python. With no bytecode kept, each start would take three times as long.
-test quick lowest: export PYTHONDONTWRITEBYTECODE :=
+test quick lowest bytecode: export PYTHONDONTWRITEBYTECODE :=
 
-# The kernels are compiled first, or each test process would compile its own.
+# The kernels are compiled first, or each test process would compile its own. Tests on real parts
+# wait for half of their time, so it takes four processes to fill two cores.
 test:
 	@$(MAKE) --no-print-directory -j2 .venv/.test system-packages
 	$(BIN)/python -m tests.support.prepare
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # The tests that need no Java, Prometheus or browser.
 quick: .venv/.test
 	@tests/support/system-packages systemd-analyze openssl
 	$(BIN)/python -m tests.support.prepare
 	$(BIN)/pytest -n 2 --dist loadfile -m "not real_parts" $(ARGS)
+
+# Saves each test process of a first run from compiling the same modules. The run reports errors.
+bytecode: .venv/.test
+	@$(BIN)/pytest --collect-only >/dev/null || true
 
 lint: .venv/.test
 	$(BIN)/ruff check

@@ -1,5 +1,6 @@
 """Earlier releases, as the repository's history has them, for tests of an upgrade."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -11,10 +12,12 @@ from pathlib import Path
 from tests.support.broker import CACHE
 
 FIRST, LATEST = "931c20c", "c93e19f"
+_COMPILE = "from streamcp.kafka.service import load_kernels; load_kernels()"
+_LIGHTLY = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # sooner compiled
 
 
 def checkout(commit):
-    """Kept between runs, with the kernels that it compiles."""
+    """Kept between runs, with its compiled kernels."""
     folder = CACHE / f"release-{commit}"
     if not folder.exists():
         assert shutil.which("git"), f"this test needs git, to read commit {commit}"
@@ -27,6 +30,10 @@ def checkout(commit):
         CACHE.mkdir(parents=True, exist_ok=True)
         with tarfile.open(fileobj=BytesIO(done.stdout)) as archive:
             archive.extractall(partial := tempfile.mkdtemp(dir=CACHE), filter="data")
+        # Now, and not while a test is waiting for the worker.
+        subprocess.run(
+            [sys.executable, "-c", _COMPILE], cwd=partial, env=os.environ | _LIGHTLY, check=True
+        )
         Path(partial).rename(folder)
     return folder
 
