@@ -49,7 +49,7 @@ bench: system-packages .venv/.bench
 
 system-packages:
 	@tests/support/system-packages javac mvn prometheus prometheus-alertmanager \
-		chromium-headless-shell systemd-analyze openssl
+		prometheus-node-exporter chromium-headless-shell systemd-analyze openssl
 	@$(PYTHON) -m tests.support.broker --install
 
 $(BIN)/pip:

@@ -1,4 +1,4 @@
-"""docs/tutorial.md, followed as written, on Apache Kafka and in Chromium."""
+"""The part of docs/tutorial.md on a topic, followed as written, on Apache Kafka and in Chromium."""
 
 import re
 import shlex
@@ -31,6 +31,7 @@ def test_from_a_topic_to_a_page_and_its_picture(broker, tmp_path, monkeypatch, c
         harness.send(telegraf(np.repeat([71, 78, 71], [300, 100, 300]), time.time() - 3600))
         text = (
             PAGE.read_text()
+            .partition("## From a topic")[2]
             .replace("localhost:9092", broker.bootstrap)
             .replace("localhost:9464", f"localhost:{port}")
             .replace("https://chat.example.com", chat.url)

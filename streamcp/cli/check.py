@@ -17,7 +17,7 @@ _EXAMPLES = 3
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_options(parser, "bootstrap_servers", "input_topic", "alerts_topic", "group")
     parser.add_argument(
-        "--offline", action="store_true", help="validate the configuration and contact no broker"
+        "--offline", action="store_true", help="validate the configuration and contact no server"
     )
     parser.add_argument(
         "--messages",
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
         print(printable(f"Note: {warning}."))
     if args.offline:
         return 0
+    _try_queries(config)
     servers = config.kafka.bootstrap_servers
     if servers == KafkaConfig().bootstrap_servers and not args.bootstrap_servers:
         print(
@@ -56,6 +57,33 @@ def run(args: argparse.Namespace) -> int:
         raise UserError(f"found problems in {', '.join(failed)}")
     print("\nFound no problems.")
     return 0
+
+
+def _try_queries(config: "Config") -> None:
+    from streamcp.prometheus import Place, Prometheus, Query
+    from streamcp.text import counted
+
+    if not config.prometheus:
+        return
+    server, failed = Prometheus(config.prometheus), []
+    for name in config.prometheus.queries:
+        try:
+            streams = Query(server, name, Place.at_start(0), config.policy).census()
+            if not streams:
+                raise UserError("it has had no series in the last day")
+        except UserError as error:
+            print(printable(f"Problem: query {name}: {error}."))
+            failed.append(f"query {name}")
+            continue
+        example = min(streams)
+        rule = config.decide(example, streams[example]).rule
+        print(
+            printable(
+                f"Query {name}: {counted(len(streams), 'stream')}, such as {example} ({rule})."
+            )
+        )
+    if failed:
+        raise UserError(f"found problems in {', '.join(failed)}")
 
 
 def _try_receivers(config: "Config") -> list[str]:
@@ -80,7 +108,7 @@ def _try_cluster(config: "Config") -> tuple[dict[str, "Topic"], list[str]]:
         for source in config.inputs:
             if not any(map(source.matches, topics)):
                 print(printable(f"Note: no topic matches the pattern {source.pattern} yet."))
-        if not topics:
+        if not (topics or config.prometheus):
             raise UserError("there is no input topic to read; check the patterns in `inputs`")
         found = Preflight(config, cluster, topics)
     if found.to_create:
@@ -103,6 +131,7 @@ def _try_topics(
     from streamcp.kafka.topics.own_topics import has_our_headers
 
     report, failed = SampleReport(config, list_all=args.all), []
+    topics.pop(config.kafka.polled_topic, None)  # its queries have been tried
     for topic, found in topics.items():
         try:
             sample = newest(config.kafka, topic, args.messages)

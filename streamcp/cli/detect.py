@@ -32,7 +32,9 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s (FILE... | --topic TOPIC) [--problems] [--json] [-c FILE] [options]"
+    parser.usage = (
+        "%(prog)s (FILE... | --topic TOPIC | --prometheus) [--problems] [-c FILE] [options]"
+    )
     add = parser.add_argument
     add(
         "files",
@@ -112,6 +114,10 @@ def _input(
     from streamcp.files.reader import FileReader
     from streamcp.files.sources.source import sources_at
 
+    if args.prometheus:
+        from streamcp.cli.detect_prometheus import read_queries
+
+        return read_queries(config, args.since, args.column, progress)
     if args.topic:
         from streamcp.cli.detect_topic import TopicReader
 
@@ -137,5 +143,9 @@ def _open_report(args: argparse.Namespace) -> "HtmlReport":
                 name = quoted(args.report, 300)
                 raise UserError(f"--report {name} would overwrite the input; choose another name")
     names = ["standard input" if path == "-" else Path(path).name for path in args.files]
-    title = args.topic or ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+    title = (
+        args.topic
+        or "Prometheus" * args.prometheus
+        or ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+    )
     return HtmlReport(Path(args.report), title=title)

@@ -20,24 +20,29 @@ _FORMATS = ("table", *(name for name in FORMATS if FORMATS[name].needs != "regis
 
 
 def add_topic_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("replaying a topic", "Nothing is committed or published.")
+    group = parser.add_argument_group("replaying history", "Nothing is committed or published.")
     group.add_argument("--topic", help="read this topic's history in place of a file")
+    group.add_argument(
+        "--prometheus", action="store_true", help="read the queries of the file given with -c"
+    )
     group.add_argument(
         "--since",
         metavar="WHEN",
         type=_since,
-        help="such as 7d, 12h or 2026-03-01 (default: all that the topic holds)",
+        help="such as 7d, 12h or 2026-03-01 (default: all of a topic, or prometheus.history)",
     )
 
 
 def check_combination(args: argparse.Namespace) -> None:
-    if bool(args.files) == bool(args.topic):
-        raise UserError("name a file, or - for standard input, or else give --topic")
+    if bool(args.files) + bool(args.topic) + args.prometheus != 1:
+        raise UserError(
+            "name a file, or - for standard input, or else give --topic or --prometheus"
+        )
     if args.problems and (args.compare or args.routine):
         raise UserError("--compare and --routine are for changes; leave out --problems")
-    if args.since is not None and not args.topic:
-        raise UserError("--since goes with --topic")
-    for field in fields(FileOptions) if args.topic else ():
+    if args.since is not None and args.files:
+        raise UserError("--since goes with --topic or --prometheus")
+    for field in fields(FileOptions) if not args.files else ():
         if field.name != "column" and getattr(args, field.name) not in (None, False, []):
             flag = "--" + field.name.replace("_", "-")
             raise UserError(f"{flag} is for files; describe a topic under `inputs`, given with -c")

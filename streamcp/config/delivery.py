@@ -49,7 +49,7 @@ def _checked_secret(secret: SecretStr) -> SecretStr:
     return secret
 
 
-def _checked_headers(headers: dict[str, SecretStr]) -> dict[str, SecretStr]:
+def checked_headers(headers: dict[str, SecretStr]) -> dict[str, SecretStr]:
     for name, value in headers.items():
         if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
             raise ValueError("a header's name may hold only letters, digits, '-', '_' and '.'")
@@ -115,7 +115,7 @@ class ReceiverConfig(Section):
     match: EventFilter = Field(
         default=EventFilter(), description="The events or problems that it gets."
     )
-    headers: Annotated[dict[str, SecretStr], AfterValidator(_checked_headers)] = Field(
+    headers: Annotated[dict[str, SecretStr], AfterValidator(checked_headers)] = Field(
         default={}, description="Extra request headers, such as `Authorization`."
     )
     ca_file: Path | None = Field(

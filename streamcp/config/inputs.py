@@ -53,7 +53,8 @@ class Inputs(Section):
     """The list of inputs, which a flag for the topic consults before the rest is validated."""
 
     inputs: tuple[Input, ...] = Field(
-        default=(Input(topic="readings"),), min_length=1, description="Where readings come from."
+        default=(Input(topic="readings"),),
+        description="Where readings come from. With `prometheus`, none unless it is set.",
     )
 
     def input_for(self, topic: str) -> Input | None:

@@ -158,6 +158,14 @@ class KafkaConfig(Section):
     def paging_topic(self) -> str:
         return self.own_topic("paging")
 
+    @property
+    def polled_topic(self) -> str:
+        return self.own_topic("prometheus")
+
+    @property
+    def progress_topic(self) -> str:
+        return self.own_topic("prometheus.progress")
+
     def state_topic(self, input_topic: str) -> str:
         return self.own_topic(f"state.{input_topic}")
 
@@ -178,6 +186,8 @@ class KafkaConfig(Section):
             self.problems_topic,
             self.controls_topic,
             self.paging_topic,
+            self.polled_topic,
+            self.progress_topic,
             self.dead_letters,
             self.own_topic("undelivered"),
         )

@@ -4,9 +4,9 @@ The worker only says how old each was. Delivery may run elsewhere, with a `backf
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from streamcp.delivery.cloudevents import message_id
 from streamcp.events import Event
@@ -14,6 +14,9 @@ from streamcp.pipeline import Output
 from streamcp.pipeline.comparing import epoch_seconds
 from streamcp.problems import Problem
 from streamcp.readings import NO_TIME, SECOND, Records
+
+Message = TypeVar("Message", Event, Problem)
+HISTORY_HEADER = "history_until"  # epoch seconds, on the records of a query's history
 
 
 @dataclass(slots=True)
@@ -77,3 +80,25 @@ class Backlog:
         by_record = None if record_time == NO_TIME else record_time / SECOND
         times = [self.started, by_record, epoch_seconds(event.detected_time)]
         return int(self.started - min(each for each in times if each is not None))
+
+
+class QueryHistory(Backlog):
+    """For the series of Prometheus, where each query has a start of its own."""
+
+    def note(self, records: Records, output: Output) -> None:
+        for event, age in _in_history(records, output.events):
+            if event.status == "detected":
+                self.ages[event.id] = age
+                output.counts["backlog_changes"] += not event.routine
+
+    def problem_ages(self, records: Records, output: Output) -> dict[str, int]:
+        return {message_id(p): age for p, age in _in_history(records, output.problems)}
+
+
+def _in_history(records: Records, messages: Sequence[Message]) -> Iterator[tuple[Message, int]]:
+    marked = records.headers.items() if messages else ()
+    ends = {records.keys[at]: dict(headers).get(HISTORY_HEADER) for at, headers in marked}
+    for message in messages:
+        end, detected = ends.get(message.stream.encode()), epoch_seconds(message.detected_time)
+        if end and end.isdigit() and detected is not None and detected < int(end):
+            yield message, int(end) - int(detected)

@@ -61,7 +61,9 @@ class ReadSummary(Warnings):
         self.notes[note] = None
 
     def lines(self) -> list[str]:
-        amount = " and ".join(counted(self.used[u], u) for u in ("row", "message") if self.used[u])
+        amount = " and ".join(
+            counted(self.used[u], u) for u in ("row", "message", "step") if self.used[u]
+        )
         parts = "".join(
             f" in {counted(self.used[u], u)}" for u in ("table", "file") if self.used[u] > 1
         )

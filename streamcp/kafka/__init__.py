@@ -6,6 +6,7 @@
 | `worker` | the loop that polls, detects and commits |
 | `state` | a partition's detectors, and how they are saved and restored |
 | `repartition` | re-keying an input that has no keys |
+| `poller` | copying the series of Prometheus to a topic |
 | `delivery` | reading what was published, for receivers and the console |
 | `controls` | mutes, acknowledgements and acceptances, shared through a topic |
 | `stalls` | noticing that work has stopped |

@@ -50,6 +50,7 @@ class Pipeline:
         # Set when a replay from the last snapshot would decide differently. The output since
         # then may be committed only together with a new snapshot.
         self.must_snapshot = True
+        self.times_arrivals = True  # if not, a stream that sends no message is never silent
         self._streams = Streams()
         self._clock = IdleClock(policy.limits.idle_timeout)
         self._serial = 0  # of the next reading
@@ -262,7 +263,7 @@ class Pipeline:
         usable = np.zeros(len(slots), bool)
         if self.has_deadlines:
             usable = self._streams.usable(slots, readings.value)
-        while self._watches_silence and scanned < len(slots):
+        while self._watches_silence and self.times_arrivals and scanned < len(slots):
             position, turned = self._streams.next_silences((slots, arrivals, usable), scanned)
             if turned:  # their events tell how they stood before this reading
                 self._detect(readings, slots, arrivals, slice(start, position), output)

@@ -93,7 +93,7 @@ def test_anchors_share_settings_between_rules(load):
         ("http:\n port:\xa01", "c.yaml:2: this line has a no-break space"),
         ("rules:\n match: a", "c.yaml:1: rules should be a list"),
         ("rules:\n- match: a\n  hop: 200", "c.yaml:2: rules[0]: hop is 200, more than half"),
-        ("inputs: []", "c.yaml:1: inputs should not be empty"),
+        ("inputs: []", "c.yaml:1: inputs: should not be empty, unless"),
         ("inputs:\n- a\n- a", "c.yaml:3: inputs[1]: a is listed twice"),
         ("inputs: [alerts]", "streamcp writes to alerts, so it cannot be an input"),
         ("inputs:\n- pattern: '*'", "c.yaml:2: inputs[0].pattern: not a regular expression"),

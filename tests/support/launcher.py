@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kafka import KafkaProducer, codec
 
+from streamcp import prometheus
 from streamcp.cli import main
 from streamcp.delivery.paging import alerts
 from streamcp.kafka.client.internals import raw_batches
@@ -49,6 +50,23 @@ class SignalInCommit(NamedTuple):
 
         for name in STEPS:
             wrap(name)
+
+
+class KillInBackfill(NamedTuple):
+    """Die with two pieces of history committed to `topic`, and the third written but not."""
+
+    topic: str
+
+    def __call__(self):
+        ship, pieces = committing.Committer.ship, []
+
+        def counted(committer, name, shipment, generation):
+            pieces.extend(shipment.blocks[:1])
+            if len(pieces) == 3:
+                SignalInCommit("send_offsets_to_transaction", signal.SIGKILL, self.topic)()
+            ship(committer, name, shipment, generation)
+
+        committing.Committer.ship, prometheus._MOST_STEPS = counted, 800
 
 
 def break_the_probe():

@@ -216,20 +216,33 @@ def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, **timers)
             yield RealAlertmanager(f"http://{address}", pager)
 
 
+def store_history(folder, times, series):
+    """For `prometheus` to start with. `series` has the values by selector; NaN is no sample."""
+    with (folder / "history.txt").open("w") as file:
+        for name, values in series.items():
+            samples = zip(times, values, strict=True)
+            file.writelines(f"{name} {value} {at}\n" for at, value in samples if value == value)
+        file.write("# EOF\n")
+    command = [program("promtool"), "tsdb", "create-blocks-from", "openmetrics"]
+    command += ["--max-block-duration=54h", folder / "history.txt", folder / "prometheus"]
+    subprocess.run(command, check=True, capture_output=True)
+
+
 @contextmanager
-def prometheus(folder, *targets, rules=DEPLOY / "prometheus/rules.yml"):
+def prometheus(folder, *targets, rules=DEPLOY / "prometheus/rules.yml", job=JOB, port=None):
     """Prometheus with the shipped rules, scraping twice a second. Yields its URL."""
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{port or free_port()}"
     config = {
         "global": {"scrape_interval": "500ms", "evaluation_interval": "1s"},
         "rule_files": [str(rules)],
-        "scrape_configs": [{"job_name": JOB, "static_configs": [{"targets": list(targets)}]}],
+        "scrape_configs": [{"job_name": job, "static_configs": [{"targets": list(targets)}]}],
     }
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     command = [
         program("prometheus"),
         f"--config.file={folder}/prometheus.yml",
         f"--storage.tsdb.path={folder}/prometheus",
+        "--storage.tsdb.retention.time=30d",
         f"--web.listen-address={address}",
         "--log.level=warn",
     ]

@@ -15,6 +15,7 @@ from streamcp.config import Config
 from streamcp.errors import UserError
 from streamcp.kafka.client import clients, offsets
 from streamcp.kafka.client.cluster import Cluster, Topic
+from streamcp.kafka.poller import polled_until
 from streamcp.kafka.stalls.open_transactions import open_transaction
 from streamcp.kafka.stalls.progress import Place, Places, Progress
 from streamcp.monitoring.process_metrics import ProcessMetrics
@@ -58,7 +59,7 @@ class _Watch:
         caught_up: dict[str, float],
         route: Callable[[], Route] | None,
     ) -> None:
-        self._kafka = config.kafka
+        self._config, self._kafka = config, config.kafka
         self._metrics = metrics
         self._route = route
         self._caught_up = caught_up
@@ -103,7 +104,8 @@ class _Watch:
 
         caught_up = now
         if self._route:
-            direct_until = follow(self._inputs, kafka.group, inputs, now)
+            polled = min(now, polled_until(cluster, self._config))
+            direct_until = follow(self._inputs, kafka.group, inputs, polled)
             rekeyed_until = follow(self._rekeyed, kafka.group, rekeyed, direct_until)
             caught_up = rekeyed_until if rekeyed else direct_until
         self._stable = _stable_places(cluster, topics)

@@ -11,7 +11,7 @@ from kafka.errors import OffsetOutOfRangeError
 from pydantic import ValidationError
 
 from streamcp.config import Config
-from streamcp.delivery.backlog import Backlog
+from streamcp.delivery.backlog import Backlog, QueryHistory
 from streamcp.detection import DETECTOR_VERSION
 from streamcp.errors import UserError
 from streamcp.formats.catalog import FORMATS
@@ -167,6 +167,9 @@ class Restorer:
         kind = Partition if input_topic == key.topic else RekeyedPartition
         partition = kind(key, input_topic, load.topic.id, pipeline, options, self._outputs, replay)
         partition.backlog = backlog
+        if key.topic == self._config.kafka.polled_topic:
+            # The poller tells of a series that has gone, and a pause of its own is no silence.
+            partition.backlog, pipeline.times_arrivals = QueryHistory(ages=backlog.ages), False
         if saved:
             self._carry_over(partition, bookmark, load)
         return partition

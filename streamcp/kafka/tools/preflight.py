@@ -14,6 +14,7 @@ from streamcp.kafka.client import clients, offsets
 from streamcp.kafka.client.cluster import Cluster, Topic
 from streamcp.kafka.client.failures import raise_if_fatal
 from streamcp.kafka.client.transactions import Transactions
+from streamcp.kafka.poller import topics_of
 from streamcp.kafka.stalls.open_transactions import open_transaction
 from streamcp.kafka.state.schedule import CAUTIOUS_AGE
 from streamcp.kafka.topics.outputs import (
@@ -88,6 +89,10 @@ class Preflight:
         if self._config.delivery.sends_problems:
             yield _Own(kafka.problems_topic, replicas, is_read=True)
             yield _Own(kafka.paging_topic, replicas, True, 1, STATE_SETTINGS)
+        for name, partitions, settings in topics_of(kafka) if self._config.prometheus else ():
+            yield _Own(name, replicas, True, partitions, settings)
+            if name == kafka.polled_topic and name not in inputs:
+                yield _Own(kafka.state_topic(name), replicas, True, partitions, STATE_SETTINGS)
         for name, topic in inputs.items():
             if self._is_repartitioned(name):
                 name = kafka.repartition_topic(name)

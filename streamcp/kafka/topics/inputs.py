@@ -28,7 +28,8 @@ def find_inputs(config: Config, cluster: Cluster, *, strict: bool = True) -> dic
         topics = set(cluster.topics())
         fitting = filter(config.input_for, sorted(topics.difference(names)))
         matched = [name for name in fitting if not has_our_name(name, topics)]
-    found = cluster.describe_all(names + matched)
+    polled = [config.kafka.polled_topic] if config.prometheus else []
+    found = cluster.describe_all(names + matched + polled)
     if strict:
         found |= {name: cluster.require(name) for name in names if name not in found}
     return found
@@ -79,7 +80,8 @@ class InputTopics:
     def skips_backlog(self, key: TopicPartition) -> bool:
         """For a new group. A partition that appears while the worker runs has no backlog."""
         has_backlog = key.topic in self._first and not self.was_added(key)
-        return has_backlog and self._config.kafka.start_from == "latest"
+        is_latest = self._config.kafka.start_from == "latest"
+        return has_backlog and is_latest and key.topic != self._config.kafka.polled_topic
 
     def was_added(self, key: TopicPartition) -> bool:
         """Whether its topic has grown to have it, or been replaced, since the worker started."""

@@ -190,6 +190,7 @@ class AssignedPartitions:
             p.key: p
             for p in self.live
             if p.pipeline.has_deadlines
+            and p.pipeline.times_arrivals
             and p.pipeline.next_deadline(round(now * SECOND)) / SECOND + _SECONDS_OF_GRACE <= now
         }
         found = offsets.bounds(self._cluster, self._inputs.found, due) if due else {}

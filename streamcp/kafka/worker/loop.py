@@ -16,16 +16,18 @@ from streamcp.kafka.client.cluster import Cluster
 from streamcp.kafka.client.failures import raise_if_fatal
 from streamcp.kafka.client.offsets import name_of
 from streamcp.kafka.client.transactions import Transactions
+from streamcp.kafka.poller import Poller, read_places, topics_of
 from streamcp.kafka.repartition.repartitioner import Repartitioner
 from streamcp.kafka.stalls.watch import Route
 from streamcp.kafka.state.restoring import Restorer
 from streamcp.kafka.topics.inputs import InputTopics, find_inputs
-from streamcp.kafka.topics.outputs import Outputs
+from streamcp.kafka.topics.outputs import Outputs, replicas_for
 from streamcp.kafka.worker.assigned_partitions import AssignedPartitions
 from streamcp.kafka.worker.committing import Committer
 from streamcp.kafka.worker.membership import Membership, Polled
 from streamcp.kafka.worker.reporting import Reporter
 from streamcp.monitoring.health import Health
+from streamcp.prometheus import Prometheus
 from streamcp.text import quoted
 
 log = logging.getLogger(__name__)
@@ -52,6 +54,11 @@ class Worker:
         self._reporter = reporter
         self._health = health
         found = find_inputs(config, cluster)
+        if config.prometheus:
+            Prometheus(config.prometheus)  # a missing secret should show now
+            for topic in topics_of(config.kafka):
+                cluster.ensure(*topic, replicas_for(cluster, found.values()))
+            found = find_inputs(config, cluster)
         outputs = self._outputs = Outputs(config.kafka, cluster, found.values())
         inputs = self._inputs = InputTopics(config, cluster, outputs, found)
         for name in inputs.subscribed:
@@ -67,6 +74,7 @@ class Worker:
             config.policy, cluster, inputs, restorer, self._group, reporter
         )
         self._repartitioners: dict[str, Repartitioner] = {}
+        self._poller: Poller | None = None
         self._assigned: set[TopicPartition] = set()
         self._generation: ConsumerGroupMetadata | None = None
         self._next_refresh = 0.0
@@ -90,6 +98,7 @@ class Worker:
     def reconfigure(self, policy: Policy) -> None:
         self._config = self._config.model_copy(update=dict(policy))
         self._partitions.reconfigure(policy)
+        self._stop_polling()  # it starts again, with the new deadlines
         for repartitioner in self._repartitioners.values():
             repartitioner.configure(policy)
 
@@ -124,6 +133,7 @@ class Worker:
             self._committer.commit_if_due(self._partitions.live, self._generation)
             self._partitions.report_lag()
             self._repartition(self._generation)
+            self._poll_prometheus(self._generation)
         self._report_readiness()
 
     def _accept(self) -> None:
@@ -151,6 +161,20 @@ class Worker:
             if shipment := self._repartitioners[name].advance():
                 self._committer.ship(name, shipment, generation)
 
+    def _poll_prometheus(self, generation: ConsumerGroupMetadata) -> None:
+        """Whoever owns partition 0 of its topic fills all of it."""
+        kafka = self._config.kafka
+        if not self._poller and (kafka.polled_topic, 0) in self._partitions.keys:
+            if (places := read_places(self._cluster, kafka, settled=True)) is not None:
+                self._poller = Poller(self._config, places, self._reporter.warn)
+        elif self._poller and (shipment := self._poller.take()):
+            self._committer.ship(kafka.polled_topic, shipment, generation)
+
+    def _stop_polling(self) -> None:
+        if self._poller:
+            self._poller.close()
+        self._poller = None
+
     def _stop_repartitioning(self, names: Collection[str]) -> None:
         for name in names:
             if repartitioner := self._repartitioners.pop(name, None):
@@ -158,6 +182,8 @@ class Worker:
 
     def _drop(self, keys: Collection[TopicPartition]) -> None:
         self._stop_repartitioning([self._inputs.input_of(t) for t, number in keys if number == 0])
+        if (self._config.kafka.polled_topic, 0) in keys:
+            self._stop_polling()
         self._partitions.drop(keys)
 
     def _follow_assignment(self, polled: Polled) -> None:
