@@ -47,7 +47,7 @@ class HttpClient:
         parts = urlsplit(url)
         self._timeout = timeout
         self._headers = {"User-Agent": f"streamcp/{version('streamcp')}"}
-        context = _context(trust) if trust.ca_file or parts.scheme == "https" else None
+        context = tls_context(trust) if trust.ca_file or parts.scheme == "https" else None
         self._opener = request.OpenerDirector()
         self._opener.add_handler(request.HTTPHandler())
         self._opener.add_handler(request.HTTPSHandler(context=context))
@@ -77,20 +77,15 @@ def basic_authorization(login: bytes) -> dict[str, str]:
     return {"Authorization": f"Basic {base64.b64encode(login).decode()}"}
 
 
-def set_strictness(context: ssl.SSLContext, strict: bool | None) -> None:
-    """None leaves it to Python, which is strict from 3.13 on."""
-    if strict is not None:
-        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        context.verify_flags |= ssl.VERIFY_X509_STRICT if strict else 0
-
-
-def _context(trust: Trust) -> ssl.SSLContext:
+def tls_context(trust: Trust) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=trust.ca_file)
     except OSError as error:
         cause = f"cannot load {trust.ca_file}: {error.strerror}"
         raise UserError(f"{trust.prefix}ca_file: {cause}") from None
-    set_strictness(context, trust.strict)
+    if trust.strict is not None:  # or else as Python has it, which is strict from 3.13 on
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        context.verify_flags |= ssl.VERIFY_X509_STRICT if trust.strict else 0
     return context
 
 

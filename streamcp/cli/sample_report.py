@@ -13,12 +13,12 @@ from streamcp.config import Config
 from streamcp.config.policy import Decision
 from streamcp.formats import decoder_for
 from streamcp.formats.catalog import FORMATS
-from streamcp.formats.guess import guess_format
+from streamcp.formats.guess import guess_format, without_a_topic
 from streamcp.formats.options import FormatOptions, how_to_key
 from streamcp.formats.totals import Totals
 from streamcp.kafka.tools.sample import Sample
 from streamcp.pipeline.admission import check_sizes
-from streamcp.readings import NO_TIME, Labels, Readings, Records, Reject, rfc3339
+from streamcp.readings import NO_TIME, Labels, Readings, Reject, rfc3339
 from streamcp.text import counted, quoted
 
 _STREAMS_PER_RULE = 25
@@ -172,9 +172,7 @@ class SampleReport:
                 "entry of `inputs`, and add `paths` unless records have the native fields:"
             )
             return [] if options.format == guess.format else [advice, *_entry(topic, guess)]
-        zeros = np.zeros(len(payloads), np.int64)
-        records = Records([b"key"] * len(payloads), payloads, zeros, zeros)
-        readings, _ = decoder_for(guess, self._config.limits).decode(records)
+        readings, _ = decoder_for(guess, self._config.limits).decode(without_a_topic(payloads))
         fitting = len(np.unique(readings.record))
         advice = f"{fitting:,} of these would fit this entry of `inputs`:"
         return [advice, *_entry(topic, guess)] if fitting else []

@@ -61,12 +61,10 @@ class ReadSummary(Warnings):
         self.notes[note] = None
 
     def lines(self) -> list[str]:
-        amount = " and ".join(
-            counted(self.used[u], u) for u in ("row", "message", "step") if self.used[u]
-        )
-        parts = "".join(
-            f" in {counted(self.used[u], u)}" for u in ("table", "file") if self.used[u] > 1
-        )
+        units = (unit for unit in ("row", "message", "step") if self.used[unit])
+        amount = " and ".join(counted(self.used[unit], unit) for unit in units)
+        wholes = (unit for unit in ("table", "file") if self.used[unit] > 1)
+        parts = "".join(f" in {counted(self.used[unit], unit)}" for unit in wholes)
         streams = f"{counted(len(self.streams), 'stream')}: {listed(self.streams, 6)}"
         first = f"Read {amount or 'nothing'}{parts} as {streams}."
         second = ["Times: " + (", ".join([*self.times][:3]) or "none, so rows are in file order")]

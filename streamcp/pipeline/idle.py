@@ -5,7 +5,6 @@ a timeout has passed only once records have arrived in more than eight earlier s
 from the year 9999 is one step and no more, and so is an outage of any length.
 """
 
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,9 +29,9 @@ class Sweep(NamedTuple):
 class IdleClock:
     """The steps in which records were seen, each with the serial number of its first reading."""
 
-    def __init__(self, timeout: float, steps: Iterable[tuple[int, int]] = ()) -> None:
+    def __init__(self, timeout: float) -> None:
         self._step_length = round(timeout * SECOND / _STEPS_PER_TIMEOUT)
-        self.steps = dict(steps)
+        self.steps: dict[int, int] = {}
 
     def advance(self, times: Ints, first_serial: int) -> list[Sweep]:
         """Take the record time of each reading of a batch."""

@@ -239,7 +239,7 @@ def test_a_wrong_password_gives_one_line_without_it(harness, guarded, keys, mech
         ("SSL", {}, "kafka.tls"),
         ("SASL_SSL", {"ca_file": "authority.pem"}, "kafka.sasl"),
         ("PLAINTEXT", {"ca_file": "authority.pem"}, "TLS handshake failed"),
-        ("SSL", {"ca_file": "absent.pem"}, "ca_file: cannot use"),
+        ("SSL", {"ca_file": "absent.pem"}, "ca_file: cannot load"),
         ("SSL", {"cert_file": "client.pem", "key_file": "client.key"}, "key_password"),
     ],
 )

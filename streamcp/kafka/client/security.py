@@ -9,7 +9,7 @@ from streamcp.config.kafka import KafkaConfig
 from streamcp.config.secrets import read_secret
 from streamcp.config.security import Sasl, Tls
 from streamcp.errors import UserError
-from streamcp.http_client import set_strictness
+from streamcp.http_client import Trust, tls_context
 from streamcp.kafka.client import aws
 from streamcp.kafka.client.oauth import tokens_for
 
@@ -68,12 +68,8 @@ def _extra(module: str, mechanism: str, extra: str) -> ModuleType:
 
 
 def _tls_context(tls: Tls) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=tls.ca_file)
-    except OSError as error:
-        raise UserError(f"kafka.tls.ca_file: cannot use {tls.ca_file}: {error.strerror}") from None
+    context = tls_context(Trust(tls.ca_file, tls.strict, "kafka.tls."))
     context.check_hostname = tls.check_hostname
-    set_strictness(context, tls.strict)
     if tls.cert_file:
         password = read_secret("kafka.tls.key_password", tls.key_password, tls.key_password_file)
         try:
