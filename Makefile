@@ -3,7 +3,7 @@ PORT ?= 9092
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: demo test quick lint lowest bytecode broker bench system-packages
+.PHONY: demo test quick lint lowest bytecode manifests broker bench system-packages
 
 demo: .venv/.runtime
 	@$(BIN)/streamcp demo $(ARGS)
@@ -40,6 +40,9 @@ lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -p no:cacheprovider tests/test_imports.py tests/config/test_file.py \
 		tests/monitoring/test_server.py tests/kafka/test_large_batches.py \
 		tests/kafka/test_state.py::test_reloading_keeps_exactly_once_and_a_bad_file_keeps_the_old_rules
+
+manifests: .venv/.test
+	$(BIN)/python -m tests.deploy.admission
 
 broker:
 	@$(PYTHON) -m tests.support.broker --port $(PORT)

@@ -25,6 +25,7 @@ ON_REQUEST = [
     "service_soak",
     "service_faults",
     "faults",
+    "prometheus",
 ]
 
 

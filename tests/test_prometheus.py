@@ -176,7 +176,7 @@ def test_from_history_through_crashes_to_one_page(broker, tmp_path, monkeypatch,
     first[1500:1600] += 5
     second[-60:] += 5
     series = {'node_load1{instance="web-1"}': first, 'node_load1{instance="web-2"}': second}
-    store_history(tmp_path, times, series)
+    store_history(tmp_path, times, series.items())
     with ExitStack() as stack:
         url, chat = stack.enter_context(prometheus(tmp_path)), stack.enter_context(Hook())
         text = (ROOT / "docs/tutorial.md").read_text().partition("## From a topic")[0]

@@ -217,11 +217,11 @@ def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, **timers)
 
 
 def store_history(folder, times, series):
-    """For `prometheus` to start with. `series` has the values by selector; NaN is no sample."""
+    """For `prometheus` to start with. `series` has pairs of a selector and its values."""
     with (folder / "history.txt").open("w") as file:
-        for name, values in series.items():
+        for name, values in series:
             samples = zip(times, values, strict=True)
-            file.writelines(f"{name} {value} {at}\n" for at, value in samples if value == value)
+            file.writelines(f"{name} {value} {at}\n" for at, value in samples)
         file.write("# EOF\n")
     command = [program("promtool"), "tsdb", "create-blocks-from", "openmetrics"]
     command += ["--max-block-duration=54h", folder / "history.txt", folder / "prometheus"]
