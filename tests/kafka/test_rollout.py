@@ -11,9 +11,12 @@ from tests.support.stories import (
     assert_each_problem_is_whole,
     assert_each_step_is_told_once,
     by_id,
+    times_told,
 )
+from tests.support.undisturbed import undisturbed
 
 FLEET = Simulation(110)
+CLEAR_UNTIL = 420
 
 
 def test_a_rolling_upgrade_loses_and_repeats_nothing(harness):
@@ -59,4 +62,7 @@ def test_a_rolling_upgrade_loses_and_repeats_nothing(harness):
     assert before
     assert_each_problem_is_whole(harness.problems())
     assert_each_closes_once(before, after)
-    assert_each_step_is_told_once(FLEET.changes(0, load.sent - 40), after)
+    # A slow run goes on to steps that even an undisturbed detector misses.
+    calm, steps = undisturbed(FLEET, load.sent), FLEET.changes(0, load.sent - 40)
+    due = [s for s in steps if s.index < CLEAR_UNTIL or times_told(s, calm.get(s.stream, []))]
+    assert_each_step_is_told_once(due, after)

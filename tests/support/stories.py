@@ -25,18 +25,19 @@ def assert_each_closes_once(before, after):
         assert events[: len(before.get(id_, []))] == before.get(id_, [])
 
 
+def times_told(step, events):
+    return sum(
+        (end["stream"], end["status"], end.get("continues")) == (step.stream, "confirmed", None)
+        and abs(end["index"] - step.index) <= 10
+        and end["delta"] * step.delta > 0
+        for end in events
+    )
+
+
 def assert_each_step_is_told_once(true_changes, published):
     """By one release or the other."""
     steps = [change for change in true_changes if change.kind == "step"]
-    told = [
-        sum(
-            (end["stream"], end["status"], end.get("continues")) == (step.stream, "confirmed", None)
-            and abs(end["index"] - step.index) <= 10
-            and end["delta"] * step.delta > 0
-            for _, end in published.values()
-        )
-        for step in steps
-    ]
+    told = [times_told(step, [end for _, end in published.values()]) for step in steps]
     assert set(told) == {1}, [(s, n) for s, n in zip(steps, told, strict=True) if n != 1]
 
 
