@@ -32,8 +32,9 @@ def hearing(settings: Settings, sensitivity: float) -> dict[str, Any] | None:
 
 
 def bounds(settings: Settings) -> dict[str, float]:
-    """Those that are set, under the side on which readings are critical."""
+    """Those that are set, under the side on which readings are past them."""
     sides = {"below": settings.critical_below, "above": settings.critical_above}
+    sides |= {"warning below": settings.warning_below, "warning above": settings.warning_above}
     return {side: bound for side, bound in sides.items() if bound is not None}
 
 

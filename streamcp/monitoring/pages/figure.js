@@ -47,7 +47,7 @@ export function figure(view) {
       x: range,
       y: [bound, bound],
       name: `bound ${side}`,
-      line: { color: colour("bad"), width: 1.5, dash: "6px,4px" },
+      line: { color: colour(/warning/.test(side) ? "warn" : "bad"), width: 1.5, dash: "6px,4px" },
     })),
     ...marks.flatMap((mark) => mark.under),
     meansTrace(means, frame),

@@ -104,7 +104,9 @@ export function legend({ series, changes, problems, bounds }) {
       series.means.length && entry(el("i.key-means"), "Means of earlier readings"),
       series.bands.length && entry(el("i.key-band"), "Expected"),
       Object.entries(bounds).map(([side, at]) =>
-        entry(el("i.key-bound"), `Critical ${side} ${amount(at)}`),
+        side.startsWith("warning")
+          ? entry(el("i.key-bound.warning"), `W${side.slice(1)} ${amount(at)}`)
+          : entry(el("i.key-bound"), `Critical ${side} ${amount(at)}`),
       ),
       [...severities].map((s) =>
         entry(el(`i.key-problem.${s}`), severities.size > 1 ? `Problem, ${s}` : "Problem"),

@@ -151,7 +151,12 @@ def test_the_first_screen_has_the_problems_and_a_row_leads_to_its_band(visit, re
         readings_of(f"rack-{n}", steps((20, 600), (45, 200), (20, 700), seed=n)) for n in range(9)
     ]
     pulse = readings_of("pulse", steps((75, 1400), (20, 100)))
-    page = visit(report(*racks, pulse, rules=[{"match": "pulse", "critical_below": 40}]), PHONE)
+    page = visit(
+        report(
+            *racks, pulse, rules=[{"match": "pulse", "critical_below": 40, "warning_below": 45}]
+        ),
+        PHONE,
+    )
     expect(page.locator("#verdict-note")).to_contain_text("Open at the end: 1 critical")
     rows = page.locator("#problems .problem")
     expect(rows).to_contain_text(["pulse", "and 8 more"])
@@ -163,6 +168,8 @@ def test_the_first_screen_has_the_problems_and_a_row_leads_to_its_band(visit, re
     card = page.locator(".card:focus")
     expect(card.locator("h2")).to_have_text("pulse")
     assert drawn(card, "bound below")["y"] == [40, 40]
+    assert drawn(card, "bound warning below")["y"] == [45, 45]
+    expect(card).to_contain_text("Warning below 45")
     assert drawn(card, "expected")["y"][-1] == pytest.approx(75, abs=2)
     assert drawn(card, "critical problems")["x"][0] == "2025-12-17T19:56:40.000Z"
 
