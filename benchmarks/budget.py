@@ -41,7 +41,7 @@ def paged(streams, problems, body, budget=None):
     told = defaultdict(list)
     for notice in notices:
         if not notice.problem.outcome:
-            page = notice.number if body == "event" else (notice.page.incident, notice.page.time)
+            page = notice.number if body == "event" else (notice.page.incident.id, notice.page.wave)
             told[notice.problem.stream].append((notice.problem.detected_index, page))
     tallies = [
         len({page for index, page in told[stream.name] if start <= index < stop + GRACE})

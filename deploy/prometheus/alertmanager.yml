@@ -18,8 +18,9 @@ route:
         - {receiver: digest, matchers: ['severity="info"']}
     - receiver: problems
       matchers: ['alertname="StreamcpProblem"']
-      # Problems of one kind and severity that began together share an incident_id.
-      group_by: [incident_id]
+      # A pager rings once for each group. Under a receiver's `group_by`, one incident can have
+      # several severities, and a worsening has a new wave_id.
+      group_by: [incident_id, severity, wave_id]
       group_wait: 5s
       group_interval: 2m
       repeat_interval: 24h
@@ -87,6 +88,7 @@ receivers:
         description: '{{ template "streamcp.problems" . }}{{ template "streamcp.link" . }}'
         priority: '{{ template "streamcp.priority" . }}'
         source: streamcp
+        update_alerts: true
   # A service elsewhere that pages when it has heard nothing for 10 minutes.
   - name: heartbeat
     # webhook_configs:

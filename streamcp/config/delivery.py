@@ -109,8 +109,18 @@ class ReceiverConfig(Section):
     budget: float | None = Field(
         default=None,
         gt=0,
-        description="With `send: problems`, about how many pages it gets in a day, critical ones "
+        description="With `send: problems`, about how many incidents page in a day, critical ones "
         "aside. The rest go into a daily digest.",
+    )
+    after: Duration = Field(
+        default=0,
+        description="With `send: problems`, it hears of a problem only once that has paged and "
+        "gone unacknowledged for this long.",
+    )
+    group_by: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        default=(),
+        description="With `send: problems`, labels: problems that share them are one incident. "
+        "Unset, those that began together are.",
     )
     match: EventFilter = Field(
         default=EventFilter(), description="The events or problems that it gets."
@@ -131,8 +141,9 @@ class ReceiverConfig(Section):
 
     @model_validator(mode="after")
     def _fits_what_is_sent(self) -> Self:
-        if self.send == "changes" and self.budget is not None:
-            raise MisfitError("a budget needs `send: problems`", "budget")
+        for key in ("budget", "after", "group_by"):
+            if self.send == "changes" and getattr(self, key):
+                raise MisfitError("this needs `send: problems`", key)
         if self.send == "problems" and (
             keys := {"status", "routine"} & self.match.model_fields_set
         ):
@@ -220,6 +231,11 @@ class DeliveryConfig(Section):
     @property
     def sends_problems(self) -> bool:
         return any(receiver.send == "problems" for receiver in self.receivers.values())
+
+    @property
+    def group_by(self) -> tuple[str, ...]:
+        """That of the first receiver that has one. The console groups by it."""
+        return next((each.group_by for each in self.receivers.values() if each.group_by), ())
 
     @property
     def receivers(self) -> dict[str, AlertmanagerConfig | WebhookConfig]:

@@ -151,6 +151,10 @@ class KafkaConfig(Section):
         return self.own_topic("problems")
 
     @property
+    def open_topic(self) -> str:
+        return self.own_topic("open")
+
+    @property
     def controls_topic(self) -> str:
         return self.own_topic("controls")
 
@@ -184,6 +188,7 @@ class KafkaConfig(Section):
         named = (
             self.alerts_topic,
             self.problems_topic,
+            self.open_topic,
             self.controls_topic,
             self.paging_topic,
             self.polled_topic,

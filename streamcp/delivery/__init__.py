@@ -5,6 +5,7 @@ retries.py       when to try again, and when to give up
 paging/          all that is for `send: problems` alone
 receiver.py      what every receiver implements
 alertmanager.py  an alert per change
+members.py       the members of a cluster, each at its own pace
 inhibition.py    finds Alertmanager inhibit rules that would mute changes
 webhook.py       a signed POST
 chat.py          a webhook that gathers a burst into one message

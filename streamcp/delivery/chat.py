@@ -5,7 +5,7 @@ import json
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from streamcp.config.delivery import WebhookConfig
 from streamcp.delivery.cloudevents import message_id
@@ -24,6 +24,8 @@ LULL, LONGEST_WAIT = 2, 5
 PAUSES = (0, 10, 30, 60)
 # Retractions and corrections page nobody, so alone they wait longer, and go out this far apart.
 _REVISION_WAIT, _REVISION_PAUSE = 10, 60
+# Posts are a gap apart, and after a burst a turn. Only Teams needs critical ones to wait a turn.
+_GAP, _TURN, _BURST = 2, 15, 3
 _NOTABLE_RATIO = 2  # of a confirmed size to the one that was posted
 
 
@@ -35,6 +37,8 @@ class _News(NamedTuple):
 class Chat(Webhook):
     batch_size = 5000
     groups_changes = True
+    room: ClassVar[int] = 3500  # bytes of text, for a message that merges others
+    critical_burst: ClassVar[float] = math.inf
 
     def __init__(self, config: WebhookConfig, clock: Clock) -> None:
         super().__init__(config, clock)
@@ -44,7 +48,7 @@ class Chat(Webhook):
         self._incident, self._bursts = "", 0
         self._seen: set[str] = set()  # the waiting changes
         self._first_came = self._last_came = self._revision_came = math.inf
-        self._last_post = self._last_revision = -math.inf
+        self._last_post = self._last_revision = self._rested_at = -math.inf
 
     @abstractmethod
     def body(self, lines: list[str], link: str | None) -> dict[str, Any]:
@@ -52,11 +56,19 @@ class Chat(Webhook):
 
     def say(self, identity: str, lines: list[str], link: str | None) -> None:
         self.post(identity, json.dumps(self.body(lines, link)))
+        now = self._last_post = self._clock()
+        self._rested_at = min(max(self._rested_at, now), now + (_BURST + 1) * _TURN) + _TURN
+
+    def may_post(self, is_critical: bool) -> bool:
+        saved = ((self.critical_burst if is_critical else _BURST) - 1) * _TURN
+        return self._clock() >= max(self._last_post + _GAP, self._rested_at - saved)
 
     def is_gathering(self, waiting: Sequence[Notification]) -> bool:
         now, (announced, revised) = self._clock(), self._news(waiting)
         if fresh := [event for event, _ in announced if event.id not in self._seen]:
             self._note_arrival(fresh, now)
+        if not self.may_post(any(event.severity == "critical" for event, _ in announced)):
+            return True
         if announced:
             pause = PAUSES[min(self._bursts, len(PAUSES) - 1)]
             gathered = min(self._last_came + LULL, self._first_came + LONGEST_WAIT)
@@ -73,7 +85,6 @@ class Chat(Webhook):
             lines = digest([event for event, _ in announced], [event for event, _ in revised])
             first = min(announced or revised, key=lambda notice: onset(notice.event))
             self.say(identity_of([event for event, _ in news]), lines, first.link)
-            self._last_post = self._clock()
         if revised:
             self._last_revision = self._last_post
         for event, _ in announced:

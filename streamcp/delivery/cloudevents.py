@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import MISSING, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -11,22 +11,7 @@ from streamcp import problems
 from streamcp.events import SCHEMA_VERSION, Event
 from streamcp.problems import Problem
 
-_DECODER = msgspec.json.Decoder(Event)
-_PROBLEM_DECODER = msgspec.json.Decoder(Problem)
-# The readings are most of an event, and of the time that it takes to read one.
-_BRIEF_DECODER = msgspec.json.Decoder(
-    msgspec.defstruct(
-        "BriefEvent",
-        [
-            (field.name, field.type)
-            if field.default is MISSING
-            else (field.name, field.type, field.default)
-            for field in fields(Event)
-            if field.name != "context"
-        ],
-        kw_only=True,
-    )
-)
+_Message = TypeVar("_Message", Event, Problem)
 # Extension attributes, whose names may hold only lower-case letters and digits.
 _GROUP, _BACKLOG_AGE = "ce_streamcpgroup", "ce_streamcpbacklog"
 
@@ -77,26 +62,35 @@ def parse_origin(headers: Iterable[tuple[str, bytes | None]]) -> Origin:
 
 def parse_event(value: bytes, *, with_context: bool = True) -> Event | None:
     """Read a message's value. None if it is no event, or one of a later schema."""
+    return _parse(value, Event, SCHEMA_VERSION, with_context)
+
+
+def parse_problem(value: bytes, *, with_context: bool = True) -> Problem | None:
+    problem = _parse(value, Problem, problems.SCHEMA_VERSION, with_context)
+    return problem if problem and (problem.status == "closed") == bool(problem.outcome) else None
+
+
+def _parse(value: bytes, kind: type[_Message], version: int, with_context: bool) -> _Message | None:
     try:
-        if with_context:
-            event = _DECODER.decode(value)
-        else:
-            event = Event(**msgspec.structs.asdict(_BRIEF_DECODER.decode(value)))
+        found = _DECODERS[kind, with_context].decode(value)
     except (ValueError, RecursionError):
         return None
-    return event if _is_usable(event, SCHEMA_VERSION) else None
-
-
-def parse_problem(value: bytes) -> Problem | None:
-    try:
-        problem = _PROBLEM_DECODER.decode(value)
-    except (ValueError, RecursionError):
-        return None
-    is_whole = (problem.status == "closed") == bool(problem.outcome)
-    return problem if is_whole and _is_usable(problem, problems.SCHEMA_VERSION) else None
-
-
-def _is_usable(message: Event | Problem, schema_version: int) -> bool:
+    message: _Message = found if with_context else kind(**msgspec.structs.asdict(found))
     # The id goes into a header and a regular expression as it is.
     has_plain_id = re.fullmatch(r"[\w-]{1,64}", message.id, re.ASCII)
-    return bool(has_plain_id) and message.schema_version == schema_version
+    return message if has_plain_id and message.schema_version == version else None
+
+
+def _decoder(kind: Any, with_context: bool) -> msgspec.json.Decoder[Any]:
+    """The readings are most of a message, and of the time that it takes to read one."""
+    brief: list[Any] = [
+        (field.name, field.type, *[field.default] * (field.default is not MISSING))
+        for field in fields(kind)
+        if field.name != "context"
+    ]
+    return msgspec.json.Decoder(
+        kind if with_context else msgspec.defstruct("Brief", brief, kw_only=True)
+    )
+
+
+_DECODERS = {(k, whole): _decoder(k, whole) for k in (Event, Problem) for whole in (True, False)}

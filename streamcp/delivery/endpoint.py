@@ -5,7 +5,7 @@ the host and the status.
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from email.utils import mktime_tz, parsedate_tz
 from enum import Enum, auto
 from http.client import responses
@@ -36,7 +36,8 @@ class DeliveryError(Exception):
 class Endpoint:
     """A URL with its credentials."""
 
-    def __init__(self, url: str, config: ReceiverConfig) -> None:
+    def __init__(self, url: str, config: ReceiverConfig, gone: Container[int] = (410,)) -> None:
+        self._gone = gone
         parts = urlsplit(url)
         self.host = parts.netloc.rpartition("@")[2]
         self._url = parts._replace(netloc=self.host, fragment="")
@@ -87,7 +88,7 @@ class Endpoint:
             return answer.body
         raise DeliveryError(
             f"{self.host} answered {answer.status} {responses.get(answer.status, '')}".strip(),
-            _fault(answer.status),
+            FailureKind.GONE if answer.status in self._gone else _fault(answer.status),
             _retry_after(answer.headers.get("Retry-After", "").strip()),
         )
 
@@ -95,8 +96,6 @@ class Endpoint:
 def _fault(status: int) -> FailureKind:
     if status in (408, 425, 429, 502, 503, 504):
         return FailureKind.UNAVAILABLE
-    if status == 410:
-        return FailureKind.GONE
     if 400 <= status < 500 and status not in (401, 403, 404, 405, 407):
         return FailureKind.REFUSED
     return FailureKind.UNCLEAR

@@ -37,8 +37,9 @@ class Receiver(ABC):
         """Whether these should wait for others that may come with them."""
         return False
 
-    def catch_up(self) -> None:  # noqa: B027
-        """Called between batches, for work that should not hold up the next event."""
+    def catch_up(self) -> int:
+        """Repeat what the far end may lack. Returns how often that failed."""
+        return 0
 
 
 def announces(event: Event, match: EventFilter) -> bool:

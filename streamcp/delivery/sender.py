@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 
 from streamcp.config.delivery import AlertmanagerConfig, WebhookConfig
 from streamcp.config.patterns import labels_matcher
@@ -12,6 +12,7 @@ from streamcp.delivery.chat import Chat
 from streamcp.delivery.paging.alerts import ProblemAlerts
 from streamcp.delivery.paging.channel import Channel
 from streamcp.delivery.paging.chat import ProblemChat
+from streamcp.delivery.paging.triage import Triage
 from streamcp.delivery.paging.webhook import ProblemWebhook
 from streamcp.delivery.receiver import Clock, Notification, Receiver
 from streamcp.delivery.retries import Retries
@@ -42,13 +43,12 @@ class Sender:
         self.retries = Retries(name, config.give_up_after, clock)
         self._labels_fit = labels_matcher(config.match.labels)
 
-    @cached_property
-    def channel(self) -> Channel:
+    def channel(self, triage: Triage) -> Channel:
         if isinstance(self.config, AlertmanagerConfig):
-            return ProblemAlerts(self.config)
-        assert isinstance(self.receiver, Webhook)
+            return ProblemAlerts(self.config, triage)
         hook = self.receiver
-        return ProblemChat(hook) if isinstance(hook, Chat) else ProblemWebhook(hook)
+        assert isinstance(hook, Webhook)
+        return ProblemChat(hook, triage) if isinstance(hook, Chat) else ProblemWebhook(hook, triage)
 
     def wants(self, event: Event) -> bool:
         match = self.config.match

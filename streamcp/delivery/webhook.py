@@ -19,6 +19,7 @@ class Webhook(Receiver):
     """A subclass in `bodies/` says what is posted."""
 
     query: ClassVar[Mapping[str, str]] = {}  # added to the URL, unless it has these keys
+    gone: ClassVar[tuple[int, ...]] = (410,)  # answers after which no request is made
 
     def __init__(self, config: WebhookConfig, clock: Clock) -> None:
         url = (read_secret("url", config.url, config.url_file) or "").strip()
@@ -32,7 +33,7 @@ class Webhook(Receiver):
             self._key = None if secret is None else signing_key(secret.strip())
         except ValueError as error:
             raise UserError(f"secret_file: what {config.secret_file} holds {error}") from None
-        self._endpoint = Endpoint(url, config)
+        self._endpoint = Endpoint(url, config, self.gone)
         self._clock = clock
 
     def probe(self) -> list[str]:

@@ -9,6 +9,7 @@
 | `poller` | copying the series of Prometheus to a topic |
 | `delivery` | reading what was published, for receivers and the console |
 | `controls` | mutes, acknowledgements and acceptances, shared through a topic |
+| `open_record` | what is open, shared through another |
 | `stalls` | noticing that work has stopped |
 | `topics` | which topics are read and written |
 | `tools` | what `check`, `detect` and `simulate` need of Kafka |

@@ -22,6 +22,7 @@ from streamcp.kafka.client.internals import raw_batches
 from streamcp.kafka.controls import KafkaControls
 from streamcp.kafka.delivery.events_topic import EventsTopic, ProblemsTopic
 from streamcp.kafka.delivery.receivers import Delivery
+from streamcp.kafka.open_record import OpenRecord
 from streamcp.kafka.signals import Signals
 from streamcp.kafka.stalls.watch import watching
 from streamcp.kafka.worker.loop import Worker
@@ -44,10 +45,19 @@ def serve(load_config: Callable[[], Config], reload_config: Callable[[], Config]
     signals = Signals()
     config = load_config()
     metrics, health = Metrics(config.metrics), Health()
-    controls = KafkaControls(config.kafka)
+    controls, record = KafkaControls(config.kafka), OpenRecord(config.kafka)
     logs = EventsTopic(config.kafka), ProblemsTopic(config.kafka)
-    console = Console(config.http, *logs, config.policy, controls) if config.http.console else None
-    delivery = Delivery(config, metrics, health, controls)
+    console = None
+    if config.http.console:
+        console = Console(
+            config.http,
+            *logs,
+            config.policy,
+            controls,
+            record=record.open_problems,
+            group_by=config.delivery.group_by,
+        )
+    delivery = Delivery(config, metrics, health, (controls, record))
     for source in config.inputs:
         decoder_for(source, config.limits)  # a missing extra should show now
 
@@ -56,9 +66,10 @@ def serve(load_config: Callable[[], Config], reload_config: Callable[[], Config]
         cluster = stack.enter_context(Cluster(config.kafka))
         with as_user_error(cluster.address):
             reporter = Reporter(metrics, console)
-            create = partial(Worker, config, cluster, controls, reporter, health)
+            create = partial(Worker, config, cluster, controls, record, reporter, health)
             worker = _start_worker(create, reporter)
         stack.enter_context(controls)
+        stack.enter_context(record)
         log.info("metrics at %s/metrics", server.url)
         if console:
             log.info("console at %s/", server.url)

@@ -16,7 +16,7 @@ from prometheus_client import (
     generate_latest,
 )
 
-_SKIP_REASONS = ("routine", "backlog", "other_group", "muted", "acknowledged", "budget")
+_SKIP_REASONS = ("routine", "backlog", "other_group", "muted", "acknowledged", "after", "budget")
 _Series = Mapping[tuple[object, ...], float]  # by the values of the labels
 
 

@@ -11,7 +11,8 @@ snapshot.py       the stored records
 output.py         what a pipeline returns
 overview.py       copies of streams' state, for metrics and the console
 comparing.py      which changes are the largest or the first, and what they share
-grouping.py       which problems are worst, and which began together
+grouping.py       which problems are worst, and which are one incident
+open_problems.py  what the workers say is open
 naming.py         what people call a stream's quantity
 """
 

@@ -1,6 +1,9 @@
 """Problems as chat, webhooks and a real Alertmanager with the shipped files pass them on."""
 
 import math
+import re
+import threading
+import time
 
 import pytest
 import yaml
@@ -9,28 +12,35 @@ from streamcp.config.delivery import AlertmanagerConfig, WebhookConfig
 from streamcp.controls import Controls
 from streamcp.delivery.paging import alerts
 from streamcp.delivery.paging.budget import DAY
+from streamcp.delivery.paging.records import Stored
 from streamcp.delivery.paging.triage import Triage
 from streamcp.delivery.paging.wording import summary
 from streamcp.delivery.sender import Sender
-from tests.support.receivers import DEPLOY, Hook, alertmanager, eventually, make_problem
+from tests.support.receivers import DEPLOY, Clock, Hook, alertmanager, eventually, make_problem
 
 LINK = "https://console.example/#problem="
 SINCE = "since 2020-03-01T10:15:00Z"
 
 
 class Line:
+    """Alertmanager goes by the real clock."""
+
     def __init__(self, config):
-        self.channel, self.triage = Sender("line", config).channel, Triage(config, Controls())
+        self.clock, self.triage = Clock(), Triage(config, Controls(), Stored())
+        self.channel = Sender("line", config, self.clock).channel(self.triage)
+        self.is_real = isinstance(config, AlertmanagerConfig)
 
     def tell(self, *problems, now=0):
+        self.clock.now = now = now + time.time() * self.is_real
         for problem in problems:
             self.triage.take(problem, LINK + problem.id, now)
         self.triage.review(now, math.inf)
-        while due := self.channel.due(self.triage, now):
-            self.channel.send(self.triage, due)
+        while due := self.channel.due(now):
+            self.channel.send(due)
             self.triage.mark_sent(due)
         if digest := self.triage.due_digest(now):
-            self.channel.send_digest(self.triage, digest)
+            self.channel.send_digest(digest)
+            self.triage.mark_digest_sent()
 
 
 def racks(status="opened", numbers=range(200), **fields):
@@ -78,6 +88,7 @@ def test_chat_tells_of_a_group_once_and_of_its_end_once_and_of_a_critical_first(
         line = Line(WebhookConfig(url=hook.url, body="text", send="problems"))
         line.tell(*racks(), make_problem("grave", severity="critical"))
         line.tell(now=2)
+        line.tell(now=4)
         line.tell(*racks("closed", range(150)), now=700)
         line.tell(*racks("closed", range(150, 200)), now=760)
         line.tell(now=762)
@@ -93,7 +104,35 @@ def test_chat_pages_for_a_problem_that_is_over_before_it_says_so():
         line = Line(WebhookConfig(url=hook.url, body="text", send="problems"))
         line.tell(*(make_problem("a", s, severity="critical") for s in ("opened", "closed")))
         line.tell(now=2)
+        line.tell(now=4)
     assert [call.json["text"].split()[0] for call in hook.calls] == ["[critical]", "[closed]"]
+
+
+def test_chat_keeps_the_order_of_one_that_joins_turns_critical_and_recovers():
+    with Hook() as hook:
+        line = Line(WebhookConfig(url=hook.url, body="text", send="problems"))
+        line.tell(*racks(numbers=[0, 1]))
+        line.tell(now=2)
+        line.tell(make_problem(), now=3)
+        for second, status in enumerate(("worsened", "closed"), 4):
+            line.tell(make_problem(status=status, severity="critical"), now=second)
+        for second in range(6, 400):
+            line.tell(now=second)
+    assert [call.json["text"].split()[0] for call in hook.calls[1:]] == ["[critical]", "[closed]"]
+
+
+@pytest.mark.parametrize(
+    ("body", "severity", "most"),
+    [("text", "warning", 8), ("discord", "critical", 32), ("teams", "critical", 10)],
+)
+def test_chat_merges_40_incidents_in_a_minute_and_names_each(body, severity, most):
+    with Hook() as hook:
+        line = Line(WebhookConfig(url=hook.url, body=body, send="problems", group_by="host"))
+        for tick in range(200):
+            new = racks(numbers=[tick // 3], severity=severity) * (tick % 3 == 0 and tick < 120)
+            line.tell(*new, now=tick / 2)
+    assert len(hook.calls) <= most
+    assert len(set(re.findall(r"rack-\d+", str([call.json for call in hook.calls])))) == 40
 
 
 def test_chat_does_not_wait_for_ever_for_the_last_of_a_group():
@@ -152,6 +191,7 @@ def paged(served, monkeypatch):
     """Tell Alertmanager, and return what PagerDuty, Opsgenie and Slack then get."""
     real, *heard = served
     monkeypatch.setattr(alerts, "_SECONDS_TO_FIRE", 1)
+    monkeypatch.setattr(alerts, "_SECONDS_TO_JOIN", 1)
     line = Line(AlertmanagerConfig(urls=real.url, send="problems", budget=5))
 
     def paged(*problems, count=1, now=0):
@@ -205,8 +245,9 @@ def test_a_group_names_the_worst_first_and_its_labels_stay_text(paged, served):
 
 def test_a_problem_is_one_alert_and_pages_each_time_it_worsens(paged, served):
     (first,), *_ = paged(make_problem("w"))
-    (worse,), *_ = paged(make_problem("w", "worsened", level=99))
-    assert (worse["event_action"], worse["dedup_key"]) == ("trigger", first["dedup_key"])
+    duty, *_ = paged(make_problem("w", "worsened", level=99), count=2)
+    end, worse = sorted(duty, key=lambda each: each["event_action"])
+    assert end["dedup_key"] == first["dedup_key"] != worse["dedup_key"]  # so PagerDuty rings
     assert "has got worse and is at 99" in worse["payload"]["summary"]
     duty, _, slack = paged(make_problem("w", "worsened", severity="critical"), count=2)
     assert {(each["event_action"], each["payload"]["severity"]) for each in duty} == {
@@ -216,6 +257,53 @@ def test_a_problem_is_one_alert_and_pages_each_time_it_worsens(paged, served):
     assert not any("closed" in each["attachments"][0]["title"] for each in slack)
     assert [alert["labels"]["severity"] for alert in served[0].alerts()] == ["critical"]
     paged(make_problem("w", "closed", severity="critical"))
+
+
+def test_each_recovery_in_an_incident_notifies_once_and_an_acknowledgement_shows(
+    served, monkeypatch
+):
+    real, duty, *_ = served
+    monkeypatch.setattr(alerts, "_SECONDS_TO_FIRE", 0)
+    monkeypatch.setattr(alerts, "_SECONDS_BETWEEN_REMINDERS", 0)
+    line = Line(AlertmanagerConfig(urls=real.url, send="problems", group_by="ward"))
+    ward = {"severity": "critical", "labels": {"ward": "7"}}
+    duty.clear()
+    for count, (status, beds) in enumerate(
+        [("opened", [0, 1, 2]), ("closed", [0]), ("closed", [1])]
+    ):
+        line.tell(*racks(status, beds, **ward))
+        eventually(lambda count=count: len(duty) > count)
+    line.triage.controls.acknowledge(*racks(numbers=[2], **ward), by="night shift")
+    line.channel.catch_up(lambda: None)
+    eventually(lambda: real.alerts()[0]["annotations"].get("acknowledged_by") == "night shift")
+    time.sleep(0.5)  # two of its group intervals
+    assert len(duty) == 3
+    line.tell(*racks("worsened", [2], detected_index=400, **ward))
+    eventually(lambda: len(duty) == 5)
+    assert len({call.json["dedup_key"] for call in duty}) == 2
+    assert [alert["labels"]["incident_id"] for alert in real.alerts()] == ["r0"]
+    line.tell(*racks("closed", [2], **ward))
+    eventually(lambda: len(duty) == 6)
+
+
+def test_a_member_that_hangs_holds_up_no_other_and_gets_its_end_after_a_restart(monkeypatch):
+    monkeypatch.setattr(alerts, "_SECONDS_TO_FIRE", 0)
+    released = threading.Event()
+    with Hook() as well, Hook(status=lambda _: released.wait(60) and 503) as hung:
+        config = AlertmanagerConfig(urls=[hung.url, well.url], send="problems")
+        line = Line(config)
+        line.tell(*racks(numbers=range(2000)), make_problem("grave", severity="critical"))
+        line.tell(make_problem("grave", "closed", severity="critical"))
+        assert (well.calls[0].json[0]["labels"]["problem_id"], hung.calls) == ("grave", [])
+        released.set()
+        eventually(lambda: line.channel.catch_up(lambda: None))
+        line.channel.close()
+
+        hung.status, _ = 200, line.triage.stored.take_changes()
+        again = Sender("line", config).channel(Triage(config, Controls(), line.triage.stored))
+        again.catch_up(lambda: None)
+        (first, *_), *_ = eventually(lambda: [c.json for c in hung.calls if c.status == 200])
+    assert (first["labels"]["problem_id"], first["annotations"]["status"]) == ("grave", "closed")
 
 
 def test_alertmanager_passes_on_the_digest(paged):

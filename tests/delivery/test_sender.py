@@ -71,10 +71,12 @@ def test_a_refusal_is_final_for_that_event_alone(hook, sender, status):
     assert sender.attempt(EVENT)
 
 
-def test_gone_ends_all_requests(hook, sender):
-    hook.script.append(410)
+@pytest.mark.parametrize(("body", "status"), [("event", 410), ("discord", 404)])
+def test_gone_ends_all_requests(hook, body, status):
+    sender = Sender("r", WebhookConfig(url=hook.url, body=body))
+    hook.script.append(status)
     for _ in range(3):
-        with pytest.raises(RefusedError, match="410"):
+        with pytest.raises(RefusedError, match=str(status)):
             sender.attempt(EVENT)
     assert len(hook.calls) == 1
 

@@ -11,6 +11,7 @@ from streamcp.config.delivery import AlertmanagerConfig
 from streamcp.controls import Controls
 from streamcp.delivery.alertmanager import Alertmanager
 from streamcp.delivery.paging.alerts import ProblemAlerts
+from streamcp.delivery.paging.records import Stored
 from streamcp.delivery.paging.triage import Triage
 from tests.support.receivers import (
     Hook,
@@ -88,10 +89,10 @@ def test_a_problem_by_mail(served):
     real, slack, mail = served
     slack.clear(), mail.clear()
     config = AlertmanagerConfig(urls=real.url, send="problems")
-    triage = Triage(config, Controls())
+    triage = Triage(config, Controls(), Stored())
     triage.take(make_problem(stream="a&b"), LINK, 0)
     triage.review(0, 0)
-    ProblemAlerts(config).send(triage, list(triage.outbox.values()))
+    ProblemAlerts(config, triage).send(triage.outbox["p1"])
     eventually(lambda: slack and mail)
     assert mail[0]["Subject"].startswith("[warning] a&b is at 78.9, usually 71.3")
     assert "• `a&amp;b` is at 78.9" in mail[0].get_body().get_content()

@@ -1,5 +1,6 @@
-"""Being on call: problems from Kafka to Alertmanager, chat and a webhook, through failures."""
+"""Being on call: problems from Kafka to a receiver. test_paging_at_random.py has the failures."""
 
+import re
 import time
 from collections import Counter
 from dataclasses import replace
@@ -12,14 +13,13 @@ import pytest
 from streamcp.cli import main
 from streamcp.delivery.cloudevents import parse_problem
 from streamcp.kafka.controls import KafkaControls
-from tests.support.broker import free_port
-from tests.support.harness import Harness, wait_until
+from tests.support.harness import wait_until
 from tests.support.launcher import SignalInCommit
-from tests.support.receivers import Hook, alertmanager, make_problem
+from tests.support.receivers import Hook, make_problem
 from tests.support.stories import send_levels, statuses
 
 CALM, TROUBLE, WORSE = [20] * 3, [20, 20, 20, 35], [200]
-RACKS = [f"rack-{number}" for number in range(6)]
+WHOLE = ["opened", "worsened", "closed"]
 
 
 def told(hook):
@@ -31,10 +31,6 @@ def told(hook):
     return by_stream
 
 
-def firing(manager):
-    return sorted(alert["labels"]["stream"] for alert in manager.alerts())
-
-
 def last_message(harness, stream):
     records = harness.read(harness.kafka.problems_topic)
     return [parse_problem(r.value) for r in records if r.key == stream.encode()][-1]
@@ -43,62 +39,6 @@ def last_message(harness, stream):
 def mute(harness, capsys, *flags):
     assert main(["mute", "-c", str(harness.config_path), *flags]) == 0
     return capsys.readouterr().out
-
-
-def test_open_problems_mutes_and_acknowledgements_outlive_both_sides(broker, tmp_path, capsys):
-    port, start = free_port(), int(time.time()) - 400
-    with Harness(broker.bootstrap, tmp_path, 2) as harness, Hook() as hook, Hook() as chat:
-
-        def send(first, levels, *names):
-            for partition in (0, 1):
-                streams = dict.fromkeys(names[partition::2], levels)
-                send_levels(harness, first, partition, start, **streams)
-
-        problems = {"send": "problems"}
-        harness.configure(
-            delivery={
-                "alertmanagers": {"pager": {"urls": f"http://127.0.0.1:{port}", **problems}},
-                "webhooks": {
-                    "hook": {"url": hook.url, **problems},
-                    "chat": {"url": chat.url, "body": "text", **problems},
-                },
-            }
-        )
-        first, second = harness.start(), harness.start()
-        wait_until(lambda: first.partitions() == second.partitions() == 1)
-        mute_id = mute(harness, capsys, "--match", "fan-*", "--for", "2h").split()[0]
-        with alertmanager(tmp_path, port=port) as manager:
-            send(0, TROUBLE, *RACKS, "fan-brief", "fan-lasting")
-            wait_until(lambda: firing(manager) == RACKS == sorted(told(hook)) and chat.calls)
-            (incident,) = {alert["labels"]["incident_id"] for alert in manager.alerts()}
-        KafkaControls(harness.kafka).acknowledge(last_message(harness, "rack-0"))
-
-        # Whichever of them served a receiver, no memory of it is left.
-        first.kill()
-        third = harness.start()
-        second.kill()
-        with alertmanager(tmp_path, port=port) as manager:
-            third.until(lambda: firing(manager) == RACKS, "telling Alertmanager again")
-            assert {alert["labels"]["incident_id"] for alert in manager.alerts()} == {incident}
-            send(400, WORSE, "rack-0", "rack-1")
-            send(400, CALM[:1], *RACKS[2:])
-            send(500, CALM, *RACKS, "fan-brief")
-            wait_until(lambda: not firing(manager) and "[closed]" in chat.calls[-1].json["text"])
-
-            assert "fan-*" in mute(harness, capsys)
-            mute(harness, capsys, "--end", mute_id)
-            wait_until(lambda: firing(manager) == ["fan-lasting"] and "fan-lasting" in told(hook))
-            assert mute(harness, capsys) == "No mute is in force.\n"
-
-        assert statuses(harness)["rack-0"] == ["opened", "worsened", "closed"]
-        assert told(hook) == dict.fromkeys(RACKS, ["opened", "closed"]) | {  # noqa: RUF024
-            "rack-0": ["opened", "worsened", "closed"],
-            "rack-1": ["opened", "worsened", "closed"],
-            "fan-lasting": ["opened"],
-        }
-        texts = {call.headers["webhook-id"]: call.json["text"] for call in chat.calls}.values()
-        (ending,) = (text for text in texts if text.startswith("[closed]"))
-        assert ending.startswith("[closed] 6 recovered after ")
 
 
 def test_an_accepted_level_closes_once_and_a_replay_keeps_it_normal(harness):
@@ -151,7 +91,7 @@ def test_a_backlog_pages_only_for_what_is_still_wrong_and_within_the_budget(harn
     lasting = {f"up-{level}": [20, 20, 20, level] for level in (40, 60, 70)}
     send_levels(harness, 0, over=TROUBLE + CALM, **lasting)
     with Hook() as hook:
-        receiver = {"url": hook.url, "send": "problems", "budget": 2}
+        receiver = {"url": hook.url, "send": "problems", "budget": 2, "group_by": "host"}
         harness.configure(delivery={"webhooks": {"hook": receiver}})
         worker = harness.start()
         skipped = "streamcp_deliveries_skipped_total"
@@ -159,6 +99,97 @@ def test_a_backlog_pages_only_for_what_is_still_wrong_and_within_the_budget(harn
         worker.until(lambda: worker.metric(skipped, reason="budget") == 1, "holding one back")
         assert told(hook) == {"up-70": ["opened"], "up-60": ["opened"]}
         assert hook.calls[0].json["context"]["expected"]
+
+
+def page_to(harness, hook, *names, **sections):
+    receivers = {name: {"url": hook.url, "send": "problems"} for name in names or ["hook"]}
+    harness.configure({"instance_id": "only"}, delivery={"webhooks": receivers}, **sections)
+
+
+def trim(harness, topic):
+    harness.admin.delete_records(harness.ends(topic))
+
+
+def test_a_partition_that_stalls_in_the_backlog_holds_up_no_other(harness):
+    send_levels(harness, 0, 1, tank=TROUBLE, over=TROUBLE + CALM)
+    stuck = harness.producer(transactional_id=harness.group, transaction_timeout_ms=600_000)
+    stuck.init_transactions(), stuck.begin_transaction()
+    harness.send([(b"pump", b'{"value": 1}')], producer=stuck, partition=0)
+    with Hook() as hook:
+        page_to(harness, hook)
+        harness.start().until(lambda: told(hook) == {"tank": ["opened"]}, "paging")
+    stuck.abort_transaction()
+
+
+def test_retention_loses_nothing_that_is_open_and_a_removed_input_closes_its_problems(harness):
+    harness.cluster.ensure(other := f"{harness.topic}-other", 1)
+    with Hook() as hook, Hook() as added:
+        page_to(harness, hook)
+        worker = harness.start().await_ready()
+        send_levels(harness, 0, ends=TROUBLE)
+        worker.until(lambda: told(hook), "paging")
+        worker.stop()
+
+        harness.configure({"instance_id": "only"})
+        worker = harness.start().await_ready()
+        send_levels(harness, 400, ends=CALM, begins=TROUBLE)
+        worker.stop()
+        trim(harness, harness.kafka.problems_topic)
+        page_to(harness, hook, http={"port": 0, "console": True})
+        worker = harness.start()
+        whole = {"ends": ["opened", "closed"], "begins": ["opened"]}
+        worker.until(lambda: told(hook) == whole, "squaring with the record")
+        worker.until(lambda: '"stream":"begins"' in worker.get("/api/state?days=1")[1], "showing")
+        assert "1 problem whose closing is lost" in worker.log
+        worker.stop()
+
+        page_to(harness, added, "added", inputs=[other])
+        worker = harness.start()
+        worker.until(lambda: statuses(harness) == {"begins": ["closed"]}, "giving it up")
+        assert last_message(harness, "begins").outcome == "gone"
+        worker.stop()
+
+        page_to(harness, hook)
+        worker = harness.start()
+        worker.until(lambda: told(hook)["begins"] == ["opened", "closed", "opened"], "reopening")
+        send_levels(harness, 800, begins=CALM)
+    assert statuses(harness) == {"begins": ["closed", "opened", "closed"]}
+
+
+def test_a_receiver_that_turns_to_problems_leaves_the_changes_to_those_who_send_them(harness):
+    with Hook() as chat:
+        receiver = {"url": chat.url, "body": "text"}
+        harness.configure(delivery={"webhooks": {"chat": receiver}})
+        old = harness.start().await_ready()
+        old.await_log("delivery to chat reads")
+        group = harness.kafka.delivery_group("chat")
+        wait_until(lambda: harness.cluster.subscriptions(group))
+        harness.configure(delivery={"webhooks": {"chat": receiver | {"send": "problems"}}})
+        new = harness.start().await_ready()
+        for partition in (1, 2, 3):
+            send_levels(harness, 0, partition, **{f"tank-{partition}": TROUBLE})
+        wait_until(lambda: len(set(re.findall(r"tank-\d", str(chat.calls)))) == 3)
+        assert "delivery to chat reads" not in new.log
+        old.stop()
+        new.until(lambda: b"usually" in chat.calls[-1].body, "sending problems")
+
+
+def test_a_critical_problem_overtakes_a_storm_and_is_not_repeated_after_a_stop(harness):
+    for topic in (harness.alerts, harness.kafka.problems_topic):
+        harness.cluster.ensure(topic, 2)
+    storm = [make_problem(f"p{n}", stream=f"rack-{n}") for n in range(5000)]
+    grave = [make_problem(), *(make_problem("p1", s, severity="critical") for s in WHOLE[1:])]
+    grave = [replace(message, id="grave") for message in grave]
+    messages = [(problem.stream.encode(), problem.to_json().encode()) for problem in storm + grave]
+    harness.send(messages, harness.kafka.problems_topic)
+    with Hook(status=lambda _: time.sleep(0.02) or 200) as hook:
+        page_to(harness, hook)
+        for more in (3, 30):
+            process, count = harness.start(command="deliver"), len(hook.calls) + more
+            process.until(lambda count=count: len(hook.calls) > count, "delivering")
+            process.stop()
+    assert hook.accepted[:2] == ["grave-opened", "grave-worsened-304"]
+    assert len(set(hook.accepted)) == len(hook.accepted)
 
 
 def test_what_a_receiver_refuses_or_cannot_read_is_parked(harness):

@@ -22,6 +22,7 @@ from tests.support.broker_oauth import Provider
 from tests.support.faults import Load
 from tests.support.harness import Harness, Worker, wait_until
 from tests.support.launcher import retry_topics_soon
+from tests.support.receivers import Hook
 from tests.support.stories import send_levels, statuses
 from tests.support.undisturbed import undisturbed_output
 
@@ -346,6 +347,26 @@ def test_a_worker_that_may_not_create_the_problems_topic_carries_on_until_it_is_
     harness.start()
     send_levels(harness, 400, worsens=[200, 20, 20], recovers=[20, 20], fresh=[20, 20])
     assert statuses(harness) == {name: ["opened", "closed"] for name in ("fresh", "worsens")}
+
+
+def test_a_worker_that_may_not_create_the_record_of_what_is_open_pages_as_before(
+    harness, guarded, keys
+):
+    grant_what_the_manual_lists(harness, without=("topic", "streamcp.*", "Create"))
+    for name in (harness.state, harness.kafka.paging_topic):
+        harness.cluster.ensure(name, 4, {"cleanup.policy": "compact"})
+    for name in ("dead-letters", "problems", "undelivered", "controls"):
+        harness.cluster.ensure(harness.kafka.own_topic(name), 1)
+    with Hook() as hook:
+        delivery = {"webhooks": {"hook": {"url": hook.url, "send": "problems"}}}
+        harness.configure(login(guarded, keys, password=PASSWORD), delivery=delivery)
+        worker = harness.start(fault=retry_topics_soon)
+        send_levels(harness, 0, tank=[20, 20, 20, 35])
+        worker.until(lambda: hook.calls, "paging")
+        assert re.search("WARNING no record is kept.*cannot create topic", worker.log)
+        harness.cluster.ensure(harness.kafka.open_topic, 1, {"cleanup.policy": "compact"})
+        worker.await_log("mended 1 problem")
+    assert [call.json["status"] for call in hook.calls] == ["opened"]
 
 
 def test_a_problems_topic_that_may_not_be_written_is_left_alone(harness, guarded, keys):

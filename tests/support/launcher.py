@@ -11,14 +11,16 @@ from kafka import KafkaProducer, codec
 
 from streamcp import prometheus
 from streamcp.cli import main
+from streamcp.delivery import chat, members
 from streamcp.delivery.paging import alerts
+from streamcp.delivery.paging import chat as problem_chat
 from streamcp.kafka.client.internals import raw_batches
 from streamcp.kafka.repartition import merging
 from streamcp.kafka.stalls import watch
 from streamcp.kafka.state import partition, restoring, upgrade
 from streamcp.kafka.state.problem_ledger import ProblemLedger
 from streamcp.kafka.topics import outputs
-from streamcp.kafka.worker import committing
+from streamcp.kafka.worker import audit, committing
 from streamcp.monitoring.health import Health
 from streamcp.pipeline import Pipeline
 
@@ -133,7 +135,11 @@ def launch(argv, environment, log_path, fault, is_hurried):
     os.environ.update(environment)
     if is_hurried:  # or every wait for a group to catch up would take a second
         committing._GAP_FOR_OFFSETS = 0.15
-        alerts._SECONDS_BETWEEN_REMINDERS = alerts._SECONDS_TO_FIRE = 1
+        alerts._SECONDS_BETWEEN_REMINDERS = alerts._SECONDS_TO_FIRE = alerts._SECONDS_TO_JOIN = 1
+        audit._SECONDS_BETWEEN_MARKS = audit._SECONDS_UNREAD = members._SECONDS_TO_RETRY = 1
+        chat._GAP = chat._TURN = 0.2
+        problem_chat.PAUSES = (0, 1)
+        problem_chat._WAIT_FOR_THE_REST = 3
     if fault:
         fault()
     sys.exit(main(argv))

@@ -140,6 +140,11 @@ class Hook:
                     self.send_header(name, value)
                 self.end_headers()
 
+            def do_PUT(self):  # as to Opsgenie, with an alert's new text
+                self.rfile.read(int(self.headers["Content-Length"]))
+                self.send_response(200)
+                self.end_headers()
+
             def log_message(self, *_):
                 pass
 
@@ -189,8 +194,11 @@ class RealAlertmanager(NamedTuple):
 
 
 @contextmanager
-def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, **timers):
-    """Alertmanager with the shipped files, sped up, paging a hook for changes and problems."""
+def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, gossip=(), **timers):
+    """Alertmanager with the shipped files, sped up, paging a hook for changes and problems.
+
+    `gossip` has the ports of a cluster's members, this one's first.
+    """
     address = f"127.0.0.1:{port or free_port()}"
     with Hook() as pager:
         config = yaml.safe_load((DEPLOY / "prometheus/alertmanager.yml").read_text())
@@ -209,7 +217,9 @@ def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, **timers)
             f"--config.file={folder}/alertmanager.yml",
             f"--storage.path={folder}/alertmanager",
             f"--web.listen-address={address}",
-            "--cluster.listen-address=",
+            f"--cluster.listen-address={f'127.0.0.1:{gossip[0]}' if gossip else ''}",
+            *(f"--cluster.peer=127.0.0.1:{peer}" for peer in gossip[1:]),
+            *["--cluster.peer-timeout=200ms", "--cluster.settle-timeout=100ms"] * bool(gossip),
         ]
         with running(command, folder / "alertmanager.log"):
             eventually(lambda: fetch(f"http://{address}/-/ready"))

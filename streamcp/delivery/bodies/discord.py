@@ -11,6 +11,8 @@ _LONGEST_CONTENT = 2000
 class DiscordChat(Chat):
     # Otherwise Discord reports success for a message that it did not save.
     query: ClassVar[Mapping[str, str]] = {"wait": "true"}
+    gone = (404, 410)  # it bars those who go on using a webhook that has been deleted
+    room = 1300
 
     def body(self, lines: list[str], link: str | None) -> dict[str, Any]:
         ending = [f"<{link}>"] if link else []  # the brackets turn its preview off

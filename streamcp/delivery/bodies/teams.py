@@ -6,6 +6,8 @@ from streamcp.delivery.chat import Chat
 
 
 class TeamsChat(Chat):
+    critical_burst = 5  # a flow may post about 25 times in 5 minutes
+
     def body(self, lines: list[str], link: str | None) -> dict[str, Any]:
         button = {"type": "Action.OpenUrl", "title": "Open in the console", "url": link}
         card = {

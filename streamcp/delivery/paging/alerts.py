@@ -4,139 +4,144 @@ Alertmanager forgets its alerts when it restarts, so all are sent again and agai
 of an alert with new labels, so each page is an alert of its own, which ends the one before.
 """
 
-import logging
+import heapq
 import time
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 
 import msgspec
 
 from streamcp.config.delivery import AlertmanagerConfig
-from streamcp.delivery.alertmanager import (
-    CLOCK_SKEW,
-    Alert,
-    api_url,
-    require_one,
-    time_text,
-    with_own_labels,
-)
-from streamcp.delivery.endpoint import DeliveryError, Endpoint, FailureKind
+from streamcp.delivery.alertmanager import CLOCK_SKEW, Alert, time_text, with_own_labels
+from streamcp.delivery.endpoint import Endpoint
 from streamcp.delivery.inhibition import ALERT_NAMES
+from streamcp.delivery.members import Members
 from streamcp.delivery.paging import wording
-from streamcp.delivery.paging.channel import Channel
+from streamcp.delivery.paging.channel import Channel, urgency
 from streamcp.delivery.paging.records import Digest, Notice, Page
 from streamcp.delivery.paging.triage import Triage
-from streamcp.delivery.receiver import remember
-from streamcp.pipeline.grouping import badness
+from streamcp.pipeline.grouping import badness, score_of
 from streamcp.problems import Problem
+from streamcp.text import printable
 
-log = logging.getLogger(__name__)
-
-_SECONDS_BETWEEN_REMINDERS = 30
-_SECONDS_TO_FIRE = 35  # at least: an alert that ends within `group_wait` notifies nobody
+_SECONDS_BETWEEN_REMINDERS, _SECONDS_TO_SHOW = 30, 2  # the second, for an acknowledgement
+# An alert notifies nobody if it ends within its route's `group_wait`, or `group_interval` if it
+# joins others. So it fires for at least Alertmanager's default of one, and the shipped other.
+_SECONDS_TO_FIRE, _SECONDS_TO_JOIN, _SECONDS_OF_FIRST_NOTIFICATION = 35, 125, 4
 _LEASE = 86_400  # an outage of streamcp must not look like a recovery
 _SECONDS_TO_REPEAT_ENDS = 900  # an Alertmanager may restart before it has passed one on
 _ALERTS_PER_REQUEST = 500
-_MOST_ENDS = 20_000
 _ANNOTATED = ("status", "outcome", "basis", "expected", "level", "magnitude", "time", "end_time")
 
 
+class _State(msgspec.Struct, frozen=True):
+    """Of one alert. An end is stored for as long as a member has missed it."""
+
+    problem: Problem
+    link: str | None
+    page: Page
+    ended: float | None = None
+
+    @property
+    def key(self) -> str:
+        return f"alert/{self.problem.id}/{self.page.number}"
+
+
 class ProblemAlerts(Channel):
-    """Posts to every member of a cluster. One that accepts is enough."""
+    def __init__(self, config: AlertmanagerConfig, triage: Triage) -> None:
+        self._hold, self._triage = config.hold, triage
+        self._members: Members[_State | Alert] = Members(config, self._post)
+        self._ends = {end.key: end for end in triage.stored.load("alert/", _State)}
+        self._members.owe(self._ends)
+        self._began, self._reminded, self._controls_shown = time.time(), 0.0, 0
+        self._fired: dict[str, tuple[float, _State]] = {}  # by problem, with when it may end
 
-    def __init__(self, config: AlertmanagerConfig) -> None:
-        self._hold = config.hold
-        self._members = [_Member(url.get_secret_value(), config) for url in config.urls]
-        self._remind_at = 0.0
-        self._fired: dict[str, float] = {}  # when each problem's last page was sent
-        self._created = time.time()
-
-    def due(self, triage: Triage, now: float) -> list[Notice]:
-        """Each problem's next message, unless it ends an alert that has only just begun."""
-        firsts = {notice.problem.id: notice for notice in reversed(triage.outbox.values())}
-        latest = time.time() - _SECONDS_TO_FIRE
-        due = (
-            notice
-            for id_, notice in firsts.items()
-            if not notice.problem.outcome or self._fired.get(id_, self._created) <= latest
+    def due(self, now: float) -> list[Notice]:
+        unknown = (self._began + _SECONDS_TO_FIRE,)
+        ready = (
+            unheard
+            for id_, unheard in self._triage.outbox.items()
+            if not unheard[0].problem.outcome or now >= self._fired.get(id_, unknown)[0]
         )
-        return sorted(due, key=lambda notice: notice.number)[:_ALERTS_PER_REQUEST]
+        return [unheard[0] for unheard in heapq.nsmallest(_ALERTS_PER_REQUEST, ready, key=urgency)]
 
-    def send(self, triage: Triage, notices: Sequence[Notice]) -> None:
+    def send(self, notices: Sequence[Notice]) -> None:
         now = time.time()
-        firing: dict[tuple[str, int], Alert] = {}
-        ended: list[Alert] = []
-        for notice in notices:
-            problem, link = notice.problem, notice.link
-            if over := notice.page if problem.outcome else notice.earlier:
-                firing.pop((problem.id, over.number), None)
-                ended.append(_alert(problem, over, link, now - CLOCK_SKEW, now - CLOCK_SKEW))
-            if not problem.outcome:
-                alert = _alert(problem, notice.page, link, now, now + _LEASE)
-                firing[problem.id, notice.page.number] = alert
-        self._post([*firing.values(), *ended])
-        for id_, _ in firing:
-            remember(self._fired, id_, now)
-        for member in self._members:
-            member.ends = [*member.ends, *((now, alert) for alert in ended)][-_MOST_ENDS:]
+        pages = [_State(n.problem, n.link, n.page) for n in notices if not n.problem.outcome]
+        overs = ((n, n.page if n.problem.outcome else n.earlier) for n in notices)
+        ends = [_State(n.problem, n.link, over, now) for n, over in overs if over]
+        self._members.post(pages + ends, {state.key: state for state in pages + ends})
+        for end in ends:
+            self._ends[end.key] = end
+            self._fired.pop(end.problem.id, None)
+            self._triage.stored.put(end.key, end if self._members.owes(end.key) else None)
+        for state in pages:
+            joins = now > state.page.time + _SECONDS_OF_FIRST_NOTIFICATION
+            is_slow = joins and state.problem.severity != "critical"
+            may_end = time.time() + (_SECONDS_TO_JOIN if is_slow else _SECONDS_TO_FIRE)
+            self._fired[state.problem.id] = may_end, state
+            if self._ends.pop(state.key, None):  # it was given up, and has turned out to be open
+                self._triage.stored.put(state.key, None)
 
-    def send_digest(self, triage: Triage, digest: Digest) -> None:
-        title, *lines = wording.held_back(digest, triage.cases)
+    def send_digest(self, digest: Digest) -> None:
+        title, *lines = wording.held_back(digest, self._triage.cases)
         labels = {"alertname": "StreamcpDigest", "severity": "info", "since": f"{digest.since:.0f}"}
         annotations, now = {"summary": title, "description": "\n".join(lines)}, time.time()
-        self._post([Alert(labels, annotations, time_text(now), time_text(now + self._hold))])
+        alert = Alert(labels, annotations, time_text(now), time_text(now + self._hold))
+        self._members.post([alert], {})
 
-    def needs_reminder(self, now: float) -> bool:
-        return now >= self._remind_at
+    def catch_up(self, fence: Callable[[], None]) -> int:
+        now, version = time.time(), self._triage.controls.version
+        is_shown = version == self._controls_shown
+        if now - self._reminded >= (_SECONDS_BETWEEN_REMINDERS if is_shown else _SECONDS_TO_SHOW):
+            self._reminded, self._controls_shown = now, version
+            self._remind(now)
+        return self._members.catch_up(_ALERTS_PER_REQUEST, fence)
 
-    def remind(self, triage: Triage, now: float) -> None:
+    def close(self) -> None:
+        self._members.close()
+
+    def _remind(self, now: float) -> None:
+        triage = self._triage
         cases = sorted(triage.cases.values(), key=lambda case: badness(case.problem), reverse=True)
-        firing = [_alert(c.problem, c.page, c.link, now, now + _LEASE) for c in cases if c.page]
-        with ThreadPoolExecutor(len(self._members)) as pool:
-            list(pool.map(lambda member: member.remind(firing, now), self._members))
-        self._remind_at = time.time() + _SECONDS_BETWEEN_REMINDERS
+        heard = (case for case in cases if case.problem.id not in triage.outbox)
+        states = [_State(case.problem, case.link, case.page) for case in heard if case.page]
+        states += [self._fired[id_][1] for id_ in triage.outbox if id_ in self._fired]
+        # An end that is repeated while others of its incident fire would notify again.
+        firing = {state.page.incident_id for state in states}
+        for key, end in list(self._ends.items()):
+            is_owed, age = self._members.owes(key), now - (end.ended or 0)
+            if not is_owed or age > _LEASE:
+                triage.stored.put(key, None)
+            if age > (_LEASE if is_owed else _SECONDS_TO_REPEAT_ENDS):
+                del self._ends[key]
+            elif end.page.incident_id not in firing:
+                states.append(end)
+        self._members.owe({state.key: state for state in states})
 
-    def _post(self, alerts: Sequence[Alert]) -> None:
-        with ThreadPoolExecutor(len(self._members)) as pool:
-            require_one(list(pool.map(lambda member: member.attempt(alerts), self._members)))
+    def _post(self, endpoint: Endpoint, states: Sequence[_State | Alert]) -> None:
+        alerts = [each if isinstance(each, Alert) else self._alert(each) for each in states]
+        endpoint.post(msgspec.json.encode(alerts))
 
-
-class _Member:
-    def __init__(self, url: str, config: AlertmanagerConfig) -> None:
-        self._endpoint = Endpoint(api_url(url, "alerts"), config)
-        self.ends: list[tuple[float, Alert]] = []  # kept until it has had them for long enough
-
-    def attempt(self, alerts: Sequence[Alert]) -> DeliveryError | None:
-        try:
-            self._endpoint.post(msgspec.json.encode(alerts))
-        except DeliveryError as error:
-            return error
-        return None
-
-    def remind(self, firing: Sequence[Alert], now: float) -> None:
-        alerts = [*firing, *(alert for _, alert in self.ends)]
-        for start in range(0, len(alerts), _ALERTS_PER_REQUEST):
-            if error := self.attempt(alerts[start : start + _ALERTS_PER_REQUEST]):
-                log.warning("%s when sent the open problems again", error)
-                if error.fault is not FailureKind.REFUSED:
-                    return
-        self.ends = [end for end in self.ends if end[0] > now - _SECONDS_TO_REPEAT_ENDS]
-
-
-def _alert(problem: Problem, page: Page, link: str | None, start: float, end: float) -> Alert:
-    labels = {
-        "alertname": ALERT_NAMES["problems"],
-        "problem_id": problem.id,
-        "incident_id": page.incident.id,
-        "page": str(page.number),
-        "stream": problem.stream,
-        "kind": problem.kind,
-        "severity": page.incident.severity,
-    }
-    fields = problem.to_dict()
-    annotations = {name: str(fields[name]) for name in _ANNOTATED if fields[name] is not None}
-    # Templates can compare text, but not read a number from it.
-    annotations["rank"] = f"{problem.magnitude:011.6f}-{problem.id}"
-    annotations["summary"] = wording.summary(problem)
-    labels = with_own_labels(labels, problem.labels)
-    return Alert(labels, annotations, time_text(start), time_text(end), link)
+    def _alert(self, state: _State) -> Alert:
+        problem, page, now = state.problem, state.page, time.time()
+        labels = {
+            "alertname": ALERT_NAMES["problems"],
+            "problem_id": problem.id,
+            "incident_id": page.incident.id,
+            "page": str(page.number),
+            "stream": problem.stream,
+            "kind": problem.kind,
+            "severity": page.incident.severity,
+        } | ({"wave_id": page.wave} if page.wave else {})
+        notes = {name: getattr(problem, name) for name in _ANNOTATED}
+        # Templates can compare text, but not read a number from it.
+        notes["rank"] = f"{score_of(problem):011.6f}-{problem.id}"
+        notes["summary"] = wording.summary(problem)
+        notes["grouped_by"] = ", ".join(name for name, _ in page.incident.labels or ()) or None
+        if not state.ended and (seen := self._triage.controls.acknowledgement_of(problem)):
+            notes["acknowledged_by"] = printable(seen.by) or "unknown"
+            notes["note"] = printable(seen.note) or None
+        span = (state.ended - CLOCK_SKEW,) * 2 if state.ended else (now, now + _LEASE)
+        annotations = {name: str(note) for name, note in notes.items() if note is not None}
+        start, end = map(time_text, span)
+        return Alert(with_own_labels(labels, problem.labels), annotations, start, end, state.link)

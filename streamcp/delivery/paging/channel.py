@@ -1,28 +1,32 @@
 """What Alertmanager, chat and webhooks have in common, as receivers of problems."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from streamcp.delivery.paging.records import Digest, Notice
-from streamcp.delivery.paging.triage import Triage
 
 
 class Channel(ABC):
-    """Sending makes one attempt, or raises `DeliveryError`."""
+    """Carries a triage's outbox. Sending makes one attempt, or raises `DeliveryError`."""
 
     @abstractmethod
-    def due(self, triage: Triage, now: float) -> list[Notice]:
-        """Those in the outbox that should go together, now."""
+    def due(self, now: float) -> list[Notice]:
+        """Those that should go together now: critical ones first, and each problem's in order."""
 
     @abstractmethod
-    def send(self, triage: Triage, notices: Sequence[Notice]) -> None: ...
+    def send(self, notices: Sequence[Notice]) -> None: ...
 
     @abstractmethod
-    def send_digest(self, triage: Triage, digest: Digest) -> None: ...
+    def send_digest(self, digest: Digest) -> None: ...
 
-    def needs_reminder(self, now: float) -> bool:
-        """Whether the far end should be told again what is open."""
-        return False
+    def catch_up(self, fence: Callable[[], None]) -> int:
+        """Repeat what the far end may lack once `fence` returns. Returns how often that failed."""
+        return 0
 
-    def remind(self, triage: Triage, now: float) -> None:  # noqa: B027
-        """Never raises: the next reminder is the retry."""
+    def close(self) -> None:  # noqa: B027
+        """Another process may go on, so send no more."""
+
+
+def urgency(unheard: Sequence[Notice]) -> tuple[bool, int]:
+    """A sorting key for one problem's notices. A critical page takes those before it along."""
+    return not any(notice.is_critical for notice in unheard), unheard[0].number

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from streamcp.config.delivery import ReceiverConfig
 from streamcp.controls import Controls
-from streamcp.delivery.paging.records import Notice
+from streamcp.delivery.paging.records import Notice, Stored
 from streamcp.delivery.paging.triage import Triage
 from streamcp.pipeline.comparing import epoch_seconds
 from streamcp.problems import Problem
@@ -21,9 +21,11 @@ def forecast(
     for time, problem in timed:
         if time is not None:
             moments.setdefault(time, []).append(problem)
-    triage = Triage(config, Controls())
+    triage = Triage(config, Controls(), Stored())
     for now, together in sorted(moments.items()):
+        triage.review(now, caught_up=math.inf)  # for what has waited since the last
         for problem in together:
             triage.take(problem, None, now)
         triage.review(now, caught_up=math.inf)
-    return list(triage.outbox.values()), triage.counts
+    notices = (notice for unheard in triage.outbox.values() for notice in unheard)
+    return sorted(notices, key=lambda notice: notice.number), triage.counts

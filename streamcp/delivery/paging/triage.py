@@ -1,87 +1,112 @@
-"""Follows the open problems for one receiver, and decides which of their messages go out.
+"""What is open, what one receiver has heard of it, and so what it is owed.
 
-A page passes the filter, the backlog, the mutes, the acknowledgements and the budget.
-The backlog and a mute only put it off. A closing goes out if its problem has paged.
+The backlog, a mute, an acknowledgement and `after` put a page off for as long as they hold. The
+budget drops it. A closing is owed if its problem has paged.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
-import msgspec
+from msgspec import Struct, field, structs
 
 from streamcp.config.delivery import ReceiverConfig
 from streamcp.config.patterns import labels_matcher
 from streamcp.controls import Controls
 from streamcp.delivery.paging.budget import DAY, Budget
-from streamcp.delivery.paging.grouping import Incidents
-from streamcp.delivery.paging.records import Case, Digest, Notice, Page
+from streamcp.delivery.paging.records import Case, Digest, Notice, Page, Stored
 from streamcp.kinds import KINDS
 from streamcp.pipeline.comparing import epoch_seconds
-from streamcp.pipeline.grouping import badness
+from streamcp.pipeline.grouping import Incident, Incidents, badness
 from streamcp.problems import Problem
 
 _MOST_IN_DIGEST = 10
-_CASE, _NOTICE, _SPENDING = "case/", "notice/", "spending"
+_SECONDS_OF_WAVE, _SECONDS_OF_CRITICAL_WAVE = 600, 60  # for which others can join it
 
 
-class _Spending(msgspec.Struct):
-    budget: Budget = msgspec.field(default_factory=Budget)
+class _Spending(Struct):
+    budget: Budget = field(default_factory=Budget)
     digest: Digest | None = None
 
 
 class Triage:
-    """Reads no clock but for mutes, and does no I/O: its caller stores `take_changes`."""
+    """Reads no clock but for mutes, and does no I/O: its caller saves what is `stored`."""
 
-    def __init__(
-        self, config: ReceiverConfig, controls: Controls, stored: Mapping[str, bytes] = {}
-    ) -> None:
-        self.cases: dict[str, Case] = {}
-        self.outbox: dict[int, Notice] = {}  # by number, oldest first
-        self.incidents = Incidents()
+    def __init__(self, config: ReceiverConfig, controls: Controls, stored: Stored) -> None:
+        self.controls, self.stored = controls, stored
+        self.cases = {case.problem.id: case for case in stored.load("case/", Case)}
+        self.outbox: dict[str, list[Notice]] = {}  # by problem, oldest first
         self.counts: Counter[str] = Counter()  # pages, and those held back by their reason
+        self.is_for_programs = config.posts_each_message
         self._config = config
-        self._controls = controls
         self._kinds = {KINDS[kind].watch for kind in config.match.kind}
         self._labels_fit = labels_matcher(config.match.labels)
-        self._spending = _Spending()
-        self._changed: dict[str, msgspec.Struct | None] = {}
-        self._load(stored)
+        self._spending = next(iter(stored.load("spending", _Spending)), _Spending())
+        self._incidents = Incidents(config.group_by)
+        self._waves: dict[str, dict[str, Page]] = {}  # the latest, by incident and severity
         self._owed = {id_: case for id_, case in self.cases.items() if case.is_owed}
-        self._unjudged: set[str] = set()
-        self._caught_up = 0.0
+        self._unjudged: dict[str, Case] = {}
+        self._caught_up, self._number = 0.0, 0
+        for notice in sorted(stored.load("notice/", Notice), key=lambda notice: notice.number):
+            self.outbox.setdefault(notice.problem.id, []).append(notice)
+            self._number = notice.number
+        for case in sorted(self.cases.values(), key=lambda c: c.page.time if c.page else 0):
+            case.incident = case.incident or (case.page.incident if case.page else None)
+            if case.incident:
+                self._incidents.add(case.problem.id, case.incident)
+            if case.page and case.page.incident_id in self._incidents.members:
+                self._note_wave(case.page)
+
+    def follows(self, problem: Problem) -> bool:
+        return problem.kind in self._kinds and self._labels_fit(problem.labels)
+
+    def paged_in(self, incident_id: str) -> list[Problem]:
+        cases = (self.cases[id_] for id_ in self._incidents.members.get(incident_id, ()))
+        return [case.problem for case in cases if case.page]
 
     def take(
         self, problem: Problem, link: str | None, now: float, is_backlog: bool = False
     ) -> None:
-        """Call with each message, in order, and then call `review`."""
-        if not self._config.posts_each_message:
-            problem = replace(problem, context=None)
+        """Call with a problem's messages in order, and then `review`. A repeat does nothing."""
         case = self.cases.get(problem.id)
+        if case and not _is_news(problem, case.problem):
+            return
         if case and problem.id in self._unjudged:
             self._judge(case, now)
-        if problem.status == "closed":
+        if not self.is_for_programs:
+            problem = replace(problem, context=None)
+        if problem.outcome:
             if case:
-                self._close(case, problem, link, now)
-        elif self._fits(problem):
+                self._close(case, problem, now)
+        elif problem.severity in self._config.match.severity and self.follows(problem):
             onset = epoch_seconds(problem.time)
             case = case or Case(problem, link, now if onset is None else onset)
-            case.problem, case.link, case.is_owed = problem, link, True
-            case.backlog_until = now if is_backlog else 0
-            self.cases[problem.id] = self._owed[problem.id] = case
-            self._changed[_CASE + problem.id] = case
-            self._unjudged.add(problem.id)
+            case.problem, case.is_owed, case.backlog_until = problem, True, now * is_backlog
+            self.cases[problem.id] = self._owed[problem.id] = self._unjudged[problem.id] = case
+            self._place(case)
+            self._store(case)
 
-    def review(self, now: float, caught_up: float) -> None:
-        """Judge the new pages, the worst first, and those that are no longer put off."""
-        self._caught_up = caught_up
-        for case in sorted(self._owed.values(), key=lambda c: badness(c.problem), reverse=True):
+    def release(self, problem_id: str) -> None:
+        """It is known to be no thing of the backlog."""
+        if (case := self._owed.get(problem_id)) and case.backlog_until:
+            case.backlog_until, self._unjudged[problem_id] = 0, case
+            self._store(case)
+
+    def review(self, now: float, caught_up: float | None) -> None:
+        """Judge the new pages, the worst first. Once `caught_up` is known, those put off too."""
+        self._caught_up = caught_up or 0
+        waiting = () if caught_up is None else self._owed.values()
+        freed = {case.problem.id: case for case in waiting if not self._held_by(case, now)}
+        cases = (self._unjudged | freed).values()
+        for case in sorted(cases, key=lambda case: badness(case.problem), reverse=True):
             self._judge(case, now)
 
     def mark_sent(self, notices: Iterable[Notice]) -> None:
         for notice in notices:
-            del self.outbox[notice.number]
-            self._changed[f"{_NOTICE}{notice.number}"] = None
+            self.outbox[id_ := notice.problem.id].remove(notice)
+            if not self.outbox[id_]:
+                del self.outbox[id_]
+            self.stored.put(f"notice/{notice.number}", None)
 
     def due_digest(self, now: float) -> Digest | None:
         digest = self._spending.digest
@@ -89,61 +114,46 @@ class Triage:
 
     def mark_digest_sent(self) -> None:
         self._spending.digest = None
-        self._changed[_SPENDING] = self._spending
+        self.stored.put("spending", self._spending)
 
-    def take_changes(self) -> dict[str, bytes | None]:
-        """What brings `stored` up to date. None deletes a key."""
-        changed, self._changed = self._changed, {}
-        return {
-            key: msgspec.json.encode(value) if value else None for key, value in changed.items()
-        }
-
-    def _load(self, stored: Mapping[str, bytes]) -> None:
-        notices = []
-        for key, value in stored.items():
-            if key.startswith(_CASE):
-                case = msgspec.json.decode(value, type=Case)
-                self.cases[case.problem.id] = case
-                self.incidents.add(case)
-            elif key.startswith(_NOTICE):
-                notices.append(msgspec.json.decode(value, type=Notice))
-            elif key == _SPENDING:
-                self._spending = msgspec.json.decode(value, type=_Spending)
-        self.outbox = {each.number: each for each in sorted(notices, key=lambda n: n.number)}
-
-    def _fits(self, problem: Problem) -> bool:
-        is_wanted = problem.kind in self._kinds and problem.severity in self._config.match.severity
-        return is_wanted and self._labels_fit(problem.labels)
+    def _held_by(self, case: Case, now: float) -> str | None:
+        """Also keeps the clock of escalation, which runs while nothing else holds the page."""
+        reason = None
+        if self._caught_up < case.backlog_until:
+            reason = "backlog"
+        elif self.controls.is_muted(case.problem):
+            reason = "muted"
+        elif self.controls.acknowledgement_of(case.problem):
+            reason = "acknowledged"
+        if case.page or not self._config.after:
+            return reason
+        if bool(reason) != (case.unheeded_since is None):
+            case.unheeded_since = None if reason else now
+            self._store(case)
+        since = case.unheeded_since
+        return "after" if since is not None and now < since + self._config.after else reason
 
     def _judge(self, case: Case, now: float) -> None:
-        problem, is_new = case.problem, case.problem.id in self._unjudged
-        self._unjudged.discard(problem.id)
-        if self._caught_up < case.backlog_until:
-            self.counts["backlog"] += is_new
-            return
-        if self._controls.is_muted(problem):
-            self.counts["muted"] += is_new
+        problem, is_new = case.problem, self._unjudged.pop(case.problem.id, None)
+        if reason := self._held_by(case, now):
+            self.counts[reason] += bool(is_new)
             return
         del self._owed[problem.id]
         case.is_owed, case.problem = False, replace(problem, context=None)
-        self._changed[_CASE + problem.id] = case
-        is_free = not self._config.posts_each_message and self.incidents.gathering(case, now)
-        if self._controls.acknowledgement_of(problem):
-            self.counts["acknowledged"] += 1
-        elif is_free or self._is_within_budget(case.problem, now):
-            self.counts["pages"] += not is_free
-            earlier = case.page
+        self._store(case)
+        if self._is_within_budget(incident := self._place(case), case.problem, now):
+            earlier, case.page = case.page, self._next_page(case, incident, now)
             told = replace(problem, status="worsened" if earlier else "opened")
-            self._queue(told, case.link, now, self.incidents.page(case, now), earlier)
+            self._queue(told, case.link, now, case.page, earlier)
         else:
             self.counts["budget"] += 1
 
-    def _is_within_budget(self, problem: Problem, now: float) -> bool:
+    def _is_within_budget(self, incident: Incident, problem: Problem, now: float) -> bool:
         spending, per_day = self._spending, self._config.budget
-        if per_day is None:
+        if per_day is None or problem.severity == "critical" or incident.id in self._waves:
             return True
-        self._changed[_SPENDING] = spending
-        if spending.budget.admits(problem, per_day, now):
+        self.stored.put("spending", spending)
+        if spending.budget.admits(incident.id, problem, per_day, now):
             return True
         digest = spending.digest = spending.digest or Digest(now)
         listed = [problem, *(each for each in digest.largest if each.id != problem.id)]
@@ -151,17 +161,64 @@ class Triage:
         digest.count += 1
         return False
 
-    def _close(self, case: Case, closing: Problem, link: str | None, now: float) -> None:
-        self.incidents.remove(case)
+    def _next_page(self, case: Case, incident: Incident, now: float) -> Page:
+        """A worsening rings again, and so does one that began with others and comes long after."""
+        last, severity, by_labels = case.page, case.problem.severity, incident.labels is not None
+        number, latest = (
+            last.number + 1 if last else 1,
+            self._waves.get(incident.id, {}).get(severity),
+        )
+        if latest and not (last and (last.incident, last.wave) == (latest.incident, latest.wave)):
+            lasts = _SECONDS_OF_CRITICAL_WAVE if severity == "critical" else _SECONDS_OF_WAVE
+            if now - latest.time <= lasts or (by_labels and not last):
+                self.counts["pages"] += self.is_for_programs
+                return structs.replace(latest, number=number)
+        wave = f"{case.problem.id}-{number}" if latest else None
+        name = incident.id if by_labels else wave or incident.id
+        known_as = structs.replace(incident, id=name, severity=severity)
+        self._note_wave(
+            page := Page(number, known_as, now, incident.id, wave if by_labels else None)
+        )
+        self.counts["pages"] += 1
+        return page
+
+    def _note_wave(self, page: Page) -> None:
+        self._waves.setdefault(page.incident_id, {})[page.incident.severity] = page
+
+    def _place(self, case: Case) -> Incident:
+        former, case.incident = case.incident, self._incidents.join(case.problem, case.onset)
+        self._forget_if_over(former)
+        return case.incident
+
+    def _forget_if_over(self, incident: Incident | None) -> None:
+        if incident and incident.id not in self._incidents.members:
+            self._waves.pop(incident.id, None)
+
+    def _close(self, case: Case, closing: Problem, now: float) -> None:
         del self.cases[closing.id]
         self._owed.pop(closing.id, None)
-        self._changed[_CASE + closing.id] = None
+        self._incidents.leave(closing.id)
+        self._forget_if_over(case.incident)
+        self.stored.put(f"case/{closing.id}", None)
         if case.page:
-            self._queue(closing, link, now, case.page, None)
+            self._queue(closing, case.link, now, case.page, None)
+
+    def _store(self, case: Case) -> None:
+        self.stored.put(f"case/{case.problem.id}", case)
 
     def _queue(
         self, problem: Problem, link: str | None, now: float, page: Page, earlier: Page | None
     ) -> None:
-        number = next(reversed(self.outbox), 0) + 1
-        notice = self.outbox[number] = Notice(number, now, problem, link, page, earlier)
-        self._changed[f"{_NOTICE}{number}"] = notice
+        self._number += 1
+        notice = Notice(self._number, now, problem, link, page, earlier)
+        self.outbox.setdefault(problem.id, []).append(notice)
+        self.stored.put(f"notice/{notice.number}", notice)
+
+
+def _is_news(message: Problem, last: Problem) -> bool:
+    if message.status != "worsened":
+        return message.status == "closed"
+    mine, known = (
+        (p.detected_index, p.status == "worsened", badness(p)[0]) for p in (message, last)
+    )
+    return mine > known

@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from itertools import islice
 
 from streamcp.delivery.cloudevents import message_id
-from streamcp.delivery.paging.channel import Channel
+from streamcp.delivery.paging.channel import Channel, urgency
 from streamcp.delivery.paging.records import Digest, Notice
 from streamcp.delivery.paging.triage import Triage
 from streamcp.delivery.webhook import Webhook, link_header
@@ -13,18 +12,18 @@ from streamcp.readings import SECOND, rfc3339
 
 
 class ProblemWebhook(Channel):
-    def __init__(self, webhook: Webhook) -> None:
-        self._webhook = webhook
+    def __init__(self, webhook: Webhook, triage: Triage) -> None:
+        self._webhook, self._triage = webhook, triage
 
-    def due(self, triage: Triage, now: float) -> list[Notice]:
-        return list(islice(triage.outbox.values(), 1))
+    def due(self, now: float) -> list[Notice]:
+        return min(self._triage.outbox.values(), key=urgency, default=[])[:1]
 
-    def send(self, triage: Triage, notices: Sequence[Notice]) -> None:
+    def send(self, notices: Sequence[Notice]) -> None:
         (notice,) = notices
         problem = notice.problem
         self._webhook.post(message_id(problem), problem.to_json(), link_header(notice.link))
 
-    def send_digest(self, triage: Triage, digest: Digest) -> None:
+    def send_digest(self, digest: Digest) -> None:
         self._webhook.post(f"digest-{digest.since:.0f}", digest_json(digest))
 
 

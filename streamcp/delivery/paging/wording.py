@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from streamcp.delivery.paging.records import Digest
 from streamcp.delivery.wording import code, duration, rounded, shared_line, unit_text
@@ -19,6 +19,7 @@ _ENDINGS = {
     "recovered": "recovered",
     "new_normal": "settled at a new normal",
     "gone": "stopped being watched",
+    "lost": "ended in a way that is not known",
 }
 _SILENCES = {
     "missing_readings": "has sent only missing readings",
@@ -31,20 +32,20 @@ def summary(problem: Problem, beside: Sequence[Problem] = ()) -> str:
     """Such as "`shop/orders` is at 12, usually 950 at this hour, since 2026-03-01T10:15:00Z"."""
     name = _name(problem, beside)
     if problem.outcome:
-        return f"{name} {_ENDINGS[problem.outcome]} after {_lasted([problem])}"
+        return f"{name} {_ending(problem)}{_after([problem])}"
     since = re.sub(r"\.\d+Z$", "Z", problem.time) if problem.time else f"reading {problem.index}"
     worse = "has got worse and " * (problem.status == "worsened")
     return f"{name} {worse}{_trouble(problem)} since {since}"
 
 
-def paged(problems: Sequence[Problem], of_incident: Sequence[Problem]) -> list[str]:
+def paged(problems: Sequence[Problem], of_incident: Sequence[Problem], by_onset: bool) -> list[str]:
     """The lines for some pages of one incident, given all that are open in it."""
-    severity, more = problems[0].severity, len(of_incident) - len(problems)
-    total = [f"{len(of_incident):,} that began together are open"] * (more > 0)
+    severity, more = max(problems, key=badness).severity, len(of_incident) - len(problems)
+    together = "began together" if by_onset else "belong together"
+    total = [f"{len(of_incident):,} that {together} are open"] * (more > 0)
     if len(problems) == 1:
         return [f"[{severity}] {summary(problems[0])}", *total]
-    is_new = any(problem.status == "opened" for problem in problems)
-    what = "began together" if is_new else "got worse"
+    what = together if any(problem.status == "opened" for problem in problems) else "got worse"
     heading = f"[{severity}] {len(problems):,} problems {what}, the worst first:"
     return [heading, *_bullets(problems), *shared_line(problems), *total]
 
@@ -53,10 +54,20 @@ def ended(closings: Sequence[Problem], still_open: Sequence[Problem]) -> list[st
     if len(closings) == 1:
         lines = [f"[closed] {summary(closings[0])}"]
     else:
-        outcomes = Counter(problem.outcome or "gone" for problem in closings).most_common()
-        tally = " and ".join(f"{count:,} {_ENDINGS[outcome]}" for outcome, count in outcomes)
-        lines = [f"[closed] {tally} after {_lasted(closings)}: {_names(closings)}"]
+        endings = Counter(map(_ending, closings)).most_common()
+        tally = " and ".join(f"{count:,} {ending}" for ending, count in endings)
+        lines = [f"[closed] {tally}{_after(closings)}: {_names(closings)}"]
     return lines + [f"Still open: {_names(still_open)}"] * bool(still_open)
+
+
+def merged(parts: Iterable[list[str]], count: int, room: int) -> list[str]:
+    """The lines on as many of `count` incidents as fit into `room` characters."""
+    lines: list[str] = []
+    for shown, part in enumerate(parts):
+        if lines and len("\n".join(lines + part).encode()) > room:
+            return [*lines, f"… and news of {counted(count - shown, 'more incident')}"]
+        lines += part
+    return lines
 
 
 def held_back(digest: Digest, open_ids: Container[str]) -> list[str]:
@@ -105,10 +116,16 @@ def _trouble(problem: Problem) -> str:
     return f"is at {level}{unit}, usually {expected}{hour},"
 
 
-def _lasted(closings: Sequence[Problem]) -> str:
+def _ending(closing: Problem) -> str:
+    return _ENDINGS["lost" if closing.end_index is None else closing.outcome or "gone"]
+
+
+def _after(closings: Sequence[Problem]) -> str:
     """From the first onset to the last end."""
+    if any(problem.end_index is None for problem in closings):
+        return ""
     onsets = [t for problem in closings if (t := epoch_seconds(problem.time)) is not None]
     ends = [t for problem in closings if (t := epoch_seconds(problem.end_time)) is not None]
     if onsets and ends:
-        return duration(max(0, max(ends) - min(onsets)))
-    return counted(max((p.end_index or p.index) - p.index for p in closings), "reading")
+        return f" after {duration(max(0, max(ends) - min(onsets)))}"
+    return f" after {counted(max((p.end_index or 0) - p.index for p in closings), 'reading')}"

@@ -87,6 +87,14 @@ class Cluster:
         found: dict[str, Any] = _retried(self._admin.describe_groups, [name])[name]
         return found
 
+    def subscriptions(self, group: str) -> set[str] | None:
+        """The topics that its members read; None while it rebalances, when Kafka does not say."""
+        found = self.group(group)
+        if found.get("group_state") in ("PreparingRebalance", "CompletingRebalance"):
+            return None
+        members = (member["member_metadata"] for member in found.get("members", ()))
+        return {topic for each in members if isinstance(each, dict) for topic in each["topics"]}
+
     def producers(self, key: TopicPartition) -> list[ProducerState]:
         """Those that have written to a partition lately; none if Kafka will not say."""
         try:

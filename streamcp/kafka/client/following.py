@@ -28,7 +28,7 @@ _SECONDS_TO_RETRY = 60  # a topic that is refused; a broker logs each refusal
 
 
 def read_all(
-    config: KafkaConfig, cluster: Cluster, topic: str, beat: Callable[[], None] = lambda: None
+    config: KafkaConfig, cluster: Cluster, topic: str, beat: Callable[[], object] = lambda: None
 ) -> Iterator[Entry]:
     key = TopicPartition(topic, 0)
     with closing(Reader(config, max_partition_fetch_bytes=8 * 2**20)) as reader:
@@ -38,7 +38,7 @@ def read_all(
 
 
 def _read_to(
-    end: int, reader: Reader, key: TopicPartition, beat: Callable[[], None] = lambda: None
+    end: int, reader: Reader, key: TopicPartition, beat: Callable[[], object] = lambda: None
 ) -> Iterator[Entry]:
     deadline = time.monotonic() + _SECONDS_TO_WAIT
     while reader.position(key) < end:

@@ -58,7 +58,7 @@ class Transactions:
         self,
         config: KafkaConfig,
         batch_bytes: int,
-        beat: Callable[[], None],
+        beat: Callable[[], object],
         missing: Callable[[Collection[str]], list[str]] = lambda _: [],
     ) -> None:
         """While a call is slow, `beat` is called, and `missing` is asked for deleted topics."""

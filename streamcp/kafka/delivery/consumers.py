@@ -8,6 +8,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
@@ -18,7 +19,6 @@ from kafka.structs import ConsumerGroupMetadata, MemberState
 from streamcp.config.patterns import matcher
 from streamcp.delivery.cloudevents import parse_event, parse_origin
 from streamcp.delivery.receiver import Notification
-from streamcp.delivery.retries import RefusedError
 from streamcp.delivery.sender import Sender
 from streamcp.errors import UserError
 from streamcp.events import Event
@@ -42,8 +42,7 @@ class _Queued(NamedTuple):
 
 class EventConsumer(ReceiverThread):
     def __init__(self, sender: Sender, groups: Sequence[str], surroundings: Surroundings) -> None:
-        super().__init__(sender.name, surroundings)
-        self._sender = sender
+        super().__init__(sender, surroundings)
         self._is_our_group = matcher(groups)
         self._queue: deque[_Queued] = deque()
         self._ends: dict[TopicPartition, int] = {}  # how far each was read since the last commit
@@ -61,8 +60,7 @@ class EventConsumer(ReceiverThread):
             consumer.subscribe([self._kafka.alerts_topic])
             log.info("%s reads %s as group %s", self.name, self._kafka.alerts_topic, self._group)
             self._generation = None
-            while not self._stopping.is_set():
-                self._health.beat(self.name)
+            while self._carry_on():
                 self._turn(consumer)
 
     def _place_new_group(self, consumer: KafkaConsumer) -> None:
@@ -94,7 +92,7 @@ class EventConsumer(ReceiverThread):
             self._generation = generation
         oldest = min((item.record.timestamp for item in self._queue), default=0)
         self._metrics.waiting_since.set(oldest / 1000)
-        self._sender.receiver.catch_up()
+        self._metrics.errors.inc(self._sender.receiver.catch_up())
 
     def _rewind(self, consumer: KafkaConsumer) -> None:
         """After a rebalance, another member may have sent what waits here."""
@@ -161,16 +159,11 @@ class EventConsumer(ReceiverThread):
 
     def _send_next(self) -> bool:
         """Deliver or park the head of the queue, and take it off. False if it must be retried."""
-        notices = self._next_batch()
-        try:
-            if not notices:
-                raise RefusedError("not an event of schema version 1")
-            if not self._sender.attempt(notices):
-                self._metrics.errors.inc()
-                return False
-            self._metrics.delivered.inc(len(notices))
-        except RefusedError as refusal:
-            self._park_record(self._queue[0].record, str(refusal))
+        notices, park = self._next_batch(), partial(self._park_record, self._queue[0].record)
+        if not notices:
+            park("not an event of schema version 1")
+        elif not self._deliver(partial(self._sender.attempt, notices), len(notices), park):
+            return False
         for _ in range(len(notices) or 1):
             self._uncommitted.add(_identity(self._queue.popleft().record))
         return True

@@ -2,10 +2,8 @@
 
 import threading
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import Generic
 
 from kafka import KafkaConsumer, TopicPartition
@@ -24,11 +22,14 @@ from streamcp.readings import SECOND, Records
 _TIMEOUT_MS = 5000
 
 
-class _Topic(ABC, Generic[Message]):
+class _Topic(Generic[Message]):
     """A `Log`. It connects when it is first read."""
 
-    def __init__(self, config: KafkaConfig, topic: str) -> None:
+    def __init__(
+        self, config: KafkaConfig, topic: str, parse: Callable[..., Message | None]
+    ) -> None:
         self._config, self._topic = config, topic
+        self._parse: Callable[..., Message | None] = parse
         self._lock = threading.Lock()
         self._consumer: KafkaConsumer | None = None
 
@@ -56,9 +57,6 @@ class _Topic(ABC, Generic[Message]):
         with self._connected() as consumer:
             batches = _batches(consumer, key, offsets)
             return [entry for batch in batches for entry in self._entries(partition, batch, only)]
-
-    @abstractmethod
-    def _parse(self, value: bytes, with_context: bool) -> Message | None: ...
 
     def _entries(
         self, partition: int, batch: Records, only: str | None
@@ -100,19 +98,12 @@ class _Topic(ABC, Generic[Message]):
 
 class EventsTopic(_Topic[Event]):
     def __init__(self, config: KafkaConfig) -> None:
-        super().__init__(config, config.alerts_topic)
-
-    def _parse(self, value: bytes, with_context: bool) -> Event | None:
-        return parse_event(value, with_context=with_context)
+        super().__init__(config, config.alerts_topic, parse_event)
 
 
 class ProblemsTopic(_Topic[Problem]):
     def __init__(self, config: KafkaConfig) -> None:
-        super().__init__(config, config.problems_topic)
-
-    def _parse(self, value: bytes, with_context: bool) -> Problem | None:
-        problem = parse_problem(value)
-        return problem if with_context or not problem else replace(problem, context=None)
+        super().__init__(config, config.problems_topic, parse_problem)
 
 
 def _batches(consumer: KafkaConsumer, key: TopicPartition, offsets: range) -> Iterator[Records]:

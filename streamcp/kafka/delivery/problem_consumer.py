@@ -1,180 +1,227 @@
-"""Reads committed problems for one receiver, in one process at a time.
+"""The loop of a receiver of problems, whatever its kind. It runs in one process at a time.
 
 What is to be sent is stored before it goes, so a crash can repeat a request but never change it.
 """
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from functools import partial
-from typing import Any
 
-from kafka import ConsumerGroupMetadata, KafkaConsumer, TopicPartition
+from kafka import KafkaConsumer
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 from kafka.structs import MemberState
 from msgspec.structs import replace
 
 from streamcp.delivery.cloudevents import message_id, parse_origin, parse_problem
-from streamcp.delivery.paging.records import Digest, Notice
+from streamcp.delivery.paging.channel import Channel
+from streamcp.delivery.paging.comparison import Comparison
 from streamcp.delivery.paging.triage import Triage
 from streamcp.delivery.paging.webhook import digest_json
-from streamcp.delivery.retries import RefusedError
 from streamcp.delivery.sender import Sender
 from streamcp.errors import UserError
+from streamcp.kafka.client import clients, offsets, records
+from streamcp.kafka.client.cluster import Cluster
+from streamcp.kafka.client.internals.raw_batches import read_raw_batches
 from streamcp.kafka.controls import KafkaControls
 from streamcp.kafka.delivery.assignor import OneMemberAssignor
-from streamcp.kafka.delivery.paging_store import PagingStore, Place
+from streamcp.kafka.delivery.inbox import Inbox, Message
+from streamcp.kafka.delivery.paging_store import PagingStore
 from streamcp.kafka.delivery.receiver_thread import (
     POLL_MS,
     SECONDS_BETWEEN_POLLS,
+    TIMEOUT_MS,
     ReceiverThread,
     Surroundings,
 )
+from streamcp.kafka.open_record import OpenRecord
+from streamcp.problems import Problem
+from streamcp.readings import SECOND
 
 log = logging.getLogger(__name__)
 
-_FULL_OUTBOX = 5000  # the rest waits in the topic
-_SECONDS_WITHOUT_TOPIC = 10
+_MESSAGES_PER_TURN, _BURST = 1000, 200  # after a poll with a burst, more is likely to come
+_FULL_OUTBOX, _FULL_INBOX = 2000, 100_000  # the rest waits in the topic
 _SECONDS_FOR_CONTROLS = 15
 
 
 class ProblemConsumer(ReceiverThread):
     # These are made anew whenever the group rebalances.
+    _cluster: Cluster
     _store: PagingStore
     _triage: Triage
-    _place: Place
-    _member: ConsumerGroupMetadata
+    _comparison: Comparison
+    _inbox: Inbox
 
     def __init__(
         self,
         sender: Sender,
         controls: KafkaControls,
+        record: OpenRecord,
         caught_up: Mapping[str, float],
         surroundings: Surroundings,
     ) -> None:
-        super().__init__(sender.name, surroundings)
-        self._sender = sender
-        self._controls = controls
-        self._caught_up = caught_up
-        self._created = time.time()
+        super().__init__(sender, surroundings)
+        self._controls, self._record, self._caught_up = controls, record, caught_up
+        self._topic, self._created = self._kafka.problems_topic, time.time()
+        self._pause = clients.option(self._kafka, "metadata_max_age_ms") / 1000
 
     def _consume(self) -> None:
-        topic = self._kafka.problems_topic
-        # A receiver that has just turned to problems shares its group with members that have not.
-        with self._connected([OneMemberAssignor, RangePartitionAssignor]) as consumer:
-            if not consumer.partitions_for_topic(topic):
+        with Cluster(self._kafka) as self._cluster:
+            if self._cluster.operations_on(self._topic) == set() or not self._topic_id():
                 self._metrics.waiting_since.set(self._created)
-                self._stopping.wait(_SECONDS_WITHOUT_TOPIC)
-                raise UserError(f"topic {topic} does not exist, or may not be read")
+                self._stopping.wait(self._pause)
+                raise UserError(f"topic {self._topic} does not exist, or may not be read")
+            while self._is_shared_with_changes(if_unknown=True) and self._carry_on():
+                self._stopping.wait(SECONDS_BETWEEN_POLLS)
             if not self._controls.settled.wait(_SECONDS_FOR_CONTROLS):
                 log.warning("%s cannot read the mutes yet, and goes on without them", self.name)
-            consumer.subscribe([topic])
-            log.info("%s reads %s as group %s", self.name, topic, self._group)
-            while self._carry_on():
-                self._metrics.waiting_since.set(0)
-                consumer.poll(POLL_MS)
-                self._member = consumer.group_metadata()
-                if self._member.state == MemberState.STABLE and consumer.assignment():
-                    self._store = PagingStore(self._kafka, self._receiver, self._beat)
-                    with closing(self._store):
+            assignors = [OneMemberAssignor, RangePartitionAssignor]
+            with self._connected(assignors, max_partition_fetch_bytes=8 * 2**20) as consumer:
+                read_raw_batches(consumer, self._kafka.max_batch_bytes)
+                consumer.subscribe([self._topic])
+                log.info("%s reads %s as group %s", self.name, self._topic, self._group)
+                while self._carry_on():
+                    self._metrics.waiting_since.set(0)
+                    consumer.poll(POLL_MS)
+                    state = consumer.group_metadata().state
+                    if state == MemberState.STABLE and consumer.assignment():
                         self._serve(consumer)
 
-    def _beat(self) -> None:
-        self._health.beat(self.name)
+    def _topic_id(self) -> str | None:
+        return found.id if (found := self._cluster.describe(self._topic)) else None
 
-    def _carry_on(self) -> bool:
-        self._beat()
-        return not self._stopping.is_set()
+    def _check_topic(self) -> None:
+        """A fetch goes by the topic's name, so it would carry on in the middle of a new topic."""
+        if self._topic_id() != self._store.place.topic_id:
+            raise UserError(f"topic {self._topic} has been deleted")
+
+    def _is_shared_with_changes(self, if_unknown: bool) -> bool:
+        """In a rollout of `send: problems`, those who send changes go on until the last has left.
+
+        The group has one reader. They can tell of every stream, and we only of upgraded workers'.
+        """
+        read = self._cluster.subscriptions(self._group)
+        return if_unknown if read is None else self._kafka.alerts_topic in read
 
     def _serve(self, consumer: KafkaConsumer) -> None:
         """Until the group rebalances, after which another member may have gone on."""
-        stored, self._place = self._store.load()
-        self._triage = Triage(self._sender.config, self._controls, stored)
-        partitions: set[TopicPartition] = set(consumer.assignment())
-        for key in partitions:
-            consumer.seek(key, self._place.offsets.get(key.partition, 0))
-        has_more = False
-        while self._carry_on():
-            is_behind = has_more or self._sender.retries.resting
-            is_full = is_behind and len(self._triage.outbox) >= _FULL_OUTBOX
-            (consumer.pause if is_full else consumer.resume)(*consumer.assignment())
-            polled = consumer.poll(0 if has_more else POLL_MS)
-            if consumer.group_metadata() != self._member:
-                return
-            for records in polled.values():
-                for record in records:
-                    self._take(record)
-            self._triage.review(time.time(), self._caught_up.get(self._group, 0))
-            positions = (
-                (key.partition, consumer.position(key, timeout_ms=0)) for key in partitions
-            )
-            self._save({number: offset for number, offset in positions if offset is not None})
-            has_more = self._send_what_is_due()
-            self._save({})
+        member, name, keys = consumer.group_metadata(), self._sender.name, consumer.assignment()
+        store = self._store = PagingStore(self._kafka, self._cluster, name, member, self._carry_on)
+        triage = self._triage = Triage(self._sender.config, self._controls, store.stored)
+        self._comparison = Comparison(triage, self._http.link_to_problem)
+        inbox = self._inbox = Inbox(store.place.offsets, store.place.ahead)
+        for key in keys:
+            consumer.seek(key, inbox.offsets.setdefault(key.partition, 0))
+        unread, has_more, looks = consumer.end_offsets(keys, TIMEOUT_MS), False, self._looks()
+        with closing(store), closing(self._sender.channel(triage)) as channel:
+            while self._carry_on():
+                is_read = self._read(consumer, may_wait=not has_more)
+                if consumer.group_metadata() != member:
+                    return
+                positions = ((key, consumer.position(key, timeout_ms=0)) for key in keys)
+                read_to = {key.partition: at for key, at in positions if at is not None}
+                unread = {k: end for k, end in unread.items() if read_to.get(k.partition, 0) < end}
+                # Only what cannot be sent fills the outbox, and only critical pages hold up others.
+                queued = triage.outbox.values() if has_more or self._sender.retries.resting else ()
+                has_room = is_read and len(queued) < _FULL_OUTBOX
+                if sum(any(n.is_critical for n in unheard) for unheard in queued) < _FULL_OUTBOX:
+                    for message in inbox.take(
+                        _MESSAGES_PER_TURN, read_to, only_urgent=not has_room
+                    ):
+                        self._take(message)
+                next(looks)
+                # What was put off may have closed while nobody served this receiver.
+                triage.review(time.time(), None if unread else self._caught_up.get(self._group, 0))
+                self._save()
+                has_more = self._send_what_is_due(channel)
+                self._save()
 
-    def _take(self, record: Any) -> None:
-        if record.value is None:
-            return
-        if not (problem := parse_problem(record.value)):
-            self._park_record(record, "not a problem of schema version 1")
+    def _read(self, consumer: KafkaConsumer, may_wait: bool) -> bool:
+        """Far ahead of what is judged, to find what is critical. False if it ran out of time."""
+        is_resting = self._sender.retries.resting
+        most = _FULL_OUTBOX if is_resting else _FULL_INBOX
+        waits, deadline = may_wait and (is_resting or not self._inbox), time.monotonic() + 1
+        (consumer.pause if len(self._inbox) >= most else consumer.resume)(*consumer.assignment())
+        while batches := records.poll(consumer, POLL_MS / 1000 * waits):
+            self._check_topic()
+            self._inbox.add(batches)
+            waits = sum(len(batch) for _, batch in batches) >= _BURST
+            if not waits or len(self._inbox) >= most:
+                break
+            if time.monotonic() > deadline:
+                return False
+        return True
+
+    def _take(self, message: Message) -> None:
+        problem = parse_problem(message.value, with_context=self._triage.is_for_programs)
+        if not problem:
+            self._park_record(message, "not a problem of schema version 1")
             return
         # To a new receiver the topic's history is a backlog too: it pages for what is still open.
-        ages = (
-            parse_origin(record.headers).backlog_age,
-            self._place.started - record.timestamp / 1000,
-        )
-        is_backlog = any(age is not None and age >= self._backfill for age in ages)
-        link = self._http.link_to_problem(problem.stream, problem.id)
-        self._triage.take(problem, link, time.time(), is_backlog)
+        place, batch, at = self._store.place, message.batch, message.position
+        origin = parse_origin(batch.headers.get(at, ()))
+        ages = origin.backlog_age, place.started - batch.times.item(at) / SECOND
+        is_forgotten = message.offset < place.forgotten.get(message.partition, 0)
+        is_backlog = is_forgotten or any(age is not None and age >= self._backfill for age in ages)
+        if problem.outcome and place.forgotten and not is_backlog:
+            self._triage.release(problem.id)  # it may have been heard, so it must be ended
+        self._comparison.take(problem, is_backlog)
 
-    def _save(self, positions: dict[int, int]) -> None:
-        place = replace(self._place, offsets=self._place.offsets | positions)
-        if (changes := self._triage.take_changes()) or place != self._place:
-            self._store.save(changes, place, self._member)
-            self._place = place
+    def _looks(self) -> Iterator[None]:
+        """A step in each turn. Now and then it looks for what has been deleted or missed."""
+        sought, ends, look_at = None, None, 0.0
+        while True:
+            if time.monotonic() >= look_at:
+                look_at = time.monotonic() + self._pause
+                self._check_topic()
+                if self._is_shared_with_changes(if_unknown=False):
+                    raise UserError("another member still sends changes to it")
+                self._store.mend()
+                if ends is None:
+                    sought, ends = self._record.open_problems(), self._ends()
+            if ends and all(self._inbox.offsets.get(n, 0) >= end for n, end in ends.items()):
+                self._comparison.square(sought)
+                sought = ends = None
+            yield
+
+    def _ends(self) -> dict[int, int] | None:
+        topics = self._cluster.describe_all([self._topic])
+        kept = offsets.bounds(self._cluster, topics, keys := offsets.partitions_of(topics))
+        return (
+            {key.partition: kept[key].stop for key in keys} if len(kept) == len(keys) > 0 else None
+        )
+
+    def _save(self) -> None:
+        ahead = {number: set(own) for number, own in self._inbox.ahead.items() if own}
+        place = replace(self._store.place, offsets=dict(self._inbox.offsets), ahead=ahead)
+        self._store.save(place)
         for reason, counter in self._metrics.skipped.items():
             counter.inc(self._triage.counts.pop(reason, 0))
 
-    def _send_what_is_due(self) -> bool:
+    def _send_what_is_due(self, channel: Channel) -> bool:
         """Returns whether it ran out of time."""
-        channel, retries, triage = self._sender.channel, self._sender.retries, self._triage
-        deadline = time.monotonic() + SECONDS_BETWEEN_POLLS
-        while due := channel.due(triage, time.time()):
+        retries, deadline = self._sender.retries, time.monotonic() + SECONDS_BETWEEN_POLLS
+        self._metrics.errors.inc(channel.catch_up(self._store.fence))
+        while due := channel.due(time.time()):
             self._metrics.waiting_since.set(due[0].queued)
-            if retries.resting or self._stopping.is_set():
-                return False
-            if time.monotonic() > deadline:
-                return True
-            self._send(due[: retries.batch_size(len(due))])
+            if retries.resting or self._stopping.is_set() or time.monotonic() > deadline:
+                return not retries.resting
+            notices = due[: retries.batch_size(len(due))]
+            self._store.fence()
+            park = partial(self._park_problem, notices[0].problem)
+            attempt = partial(retries.attempt, partial(channel.send, notices), len(notices))
+            if self._deliver(attempt, len(notices), park):
+                self._triage.mark_sent(notices)
         self._metrics.waiting_since.set(0)
-        if (digest := triage.due_digest(time.time())) and not retries.resting:
-            self._send_digest(digest)
-        if channel.needs_reminder(time.time()):
-            # A member that was frozen would revive the alerts that its successor has ended.
-            self._store.save(triage.take_changes(), self._place, self._member)
-            channel.remind(triage, time.time())
+        if (digest := self._triage.due_digest(time.time())) and not retries.resting:
+            park = partial(self._park, None, digest_json(digest).encode(), "digest")
+            if self._deliver(
+                partial(retries.attempt, partial(channel.send_digest, digest), 1), 1, park
+            ):
+                self._triage.mark_digest_sent()
         return False
 
-    def _send(self, notices: list[Notice]) -> None:
-        send = partial(self._sender.channel.send, self._triage, notices)
-        try:
-            if not self._sender.retries.attempt(send, len(notices)):
-                self._metrics.errors.inc()
-                return
-            self._metrics.delivered.inc(len(notices))
-        except RefusedError as refusal:
-            problem = notices[0].problem
-            key, value = problem.stream.encode(), problem.to_json().encode()
-            self._park(key, value, message_id(problem), str(refusal))
-        self._triage.mark_sent(notices)
-
-    def _send_digest(self, digest: Digest) -> None:
-        send = partial(self._sender.channel.send_digest, self._triage, digest)
-        try:
-            if not self._sender.retries.attempt(send, 1):
-                self._metrics.errors.inc()
-                return
-        except RefusedError as refusal:
-            self._park(None, digest_json(digest).encode(), "digest", str(refusal))
-        self._triage.mark_digest_sent()
+    def _park_problem(self, problem: Problem, reason: str) -> None:
+        self._park(problem.stream.encode(), problem.to_json().encode(), message_id(problem), reason)

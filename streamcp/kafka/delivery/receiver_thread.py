@@ -1,9 +1,9 @@
-"""What the consumers of events and of problems share: connecting again, and parking."""
+"""What the consumers of events and of problems share: connecting again, sending and parking."""
 
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ from kafka import KafkaConsumer, KafkaProducer, errors
 
 from streamcp.config import Config
 from streamcp.config.kafka import KafkaConfig
+from streamcp.delivery.retries import RefusedError
+from streamcp.delivery.sender import Sender
 from streamcp.errors import UserError
 from streamcp.kafka.client import clients
 from streamcp.kafka.client.cluster import Cluster
@@ -36,19 +38,18 @@ class Surroundings(NamedTuple):
 class ReceiverThread(threading.Thread, ABC):
     _producer: KafkaProducer  # for parking; made anew with each connection
 
-    def __init__(self, receiver: str, surroundings: Surroundings) -> None:
-        super().__init__(name=f"delivery to {receiver}", daemon=True)
+    def __init__(self, sender: Sender, surroundings: Surroundings) -> None:
+        super().__init__(name=f"delivery to {sender.name}", daemon=True)
         config, metrics, self._health, self._stopping = surroundings
-        self._receiver = receiver
+        self._sender = sender
         self._kafka, self._http = config.kafka, config.http
         self._backfill = config.delivery.backfill
-        self._group = config.kafka.delivery_group(receiver)
-        self._metrics = metrics.for_receiver(receiver)
+        self._group = config.kafka.delivery_group(sender.name)
+        self._metrics = metrics.for_receiver(sender.name)
 
     def run(self) -> None:
-        while not self._stopping.is_set():
+        while self._carry_on():
             try:
-                self._health.beat(self.name)
                 self._consume()
             except Exception as error:
                 # Whatever went wrong, the messages are still in Kafka.
@@ -61,13 +62,31 @@ class ReceiverThread(threading.Thread, ABC):
     def _consume(self) -> None:
         """Work until stopped."""
 
+    def _carry_on(self) -> bool:
+        self._health.beat(self.name)
+        return not self._stopping.is_set()
+
+    def _deliver(
+        self, attempt: Callable[[], bool], count: int, park: Callable[[str], None]
+    ) -> bool:
+        """Send `count` messages once, or park one that is refused. False means try again."""
+        try:
+            if not attempt():
+                self._metrics.errors.inc()
+                return False
+            self._metrics.delivered.inc(count)
+        except RefusedError as refusal:
+            park(str(refusal))
+        return True
+
     @contextmanager
-    def _connected(self, assignors: Sequence[Any]) -> Iterator[KafkaConsumer]:
+    def _connected(self, assignors: Sequence[Any], **options: int) -> Iterator[KafkaConsumer]:
         with ExitStack() as stack:
             consumer = clients.consumer(
                 self._kafka,
                 group_id=self._group,
                 fetch_max_wait_ms=POLL_MS,
+                **options,
                 partition_assignment_strategy=assignors,
             )
             stack.callback(consumer.close, timeout_ms=2000)
@@ -77,7 +96,7 @@ class ReceiverThread(threading.Thread, ABC):
 
     def _park(self, key: bytes | None, value: bytes, source: str, reason: str) -> None:
         topic = self._kafka.own_topic("undelivered")
-        notes = {"receiver": self._receiver, "reason": reason, "source": source}
+        notes = {"receiver": self._sender.name, "reason": reason, "source": source}
         try:
             self._producer.send(
                 topic,

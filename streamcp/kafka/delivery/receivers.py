@@ -11,6 +11,7 @@ from streamcp.kafka.controls import KafkaControls
 from streamcp.kafka.delivery.consumers import EventConsumer
 from streamcp.kafka.delivery.problem_consumer import ProblemConsumer
 from streamcp.kafka.delivery.receiver_thread import Surroundings, prepare_parking
+from streamcp.kafka.open_record import OpenRecord
 from streamcp.monitoring.health import Health
 from streamcp.monitoring.process_metrics import ProcessMetrics
 
@@ -21,7 +22,7 @@ class Delivery:
     """Delivers inside a `with` block. With no receivers it does nothing.
 
     A `standalone` one may run under any group's name, so it does not take that for the workers'
-    when it delivers events. Given no `controls`, it follows them itself if it needs them.
+    when it delivers events. Given no topics that are `followed`, it follows them if it needs them.
     """
 
     def __init__(
@@ -29,7 +30,7 @@ class Delivery:
         config: Config,
         metrics: ProcessMetrics,
         health: Health,
-        controls: KafkaControls | None = None,
+        followed: tuple[KafkaControls, OpenRecord] | None = None,
         *,
         standalone: bool = False,
     ) -> None:
@@ -38,12 +39,12 @@ class Delivery:
         self._stop = threading.Event()
         self._stack = ExitStack()
         senders = [Sender(name, receiver) for name, receiver in config.delivery.receivers.items()]
-        followed = controls or KafkaControls(config.kafka)
-        self._own_controls = followed if config.delivery.sends_problems and not controls else None
+        controls, record = followed or (KafkaControls(config.kafka), OpenRecord(config.kafka))
+        self._own = (controls, record) if config.delivery.sends_problems and not followed else ()
         groups = config.delivery.groups or ("*" if standalone else config.kafka.group,)
         surroundings = Surroundings(config, metrics, health, self._stop)
         self._consumers = [
-            ProblemConsumer(sender, followed, self.caught_up, surroundings)
+            ProblemConsumer(sender, controls, record, self.caught_up, surroundings)
             if sender.config.send == "problems"
             else EventConsumer(sender, groups, surroundings)
             for sender in senders
@@ -52,8 +53,8 @@ class Delivery:
     def __enter__(self) -> Self:
         if self._consumers:
             prepare_parking(self._kafka)
-        if self._own_controls:
-            self._stack.enter_context(self._own_controls)
+        for follower in self._own:
+            self._stack.enter_context(follower)
         for consumer in self._consumers:
             consumer.start()
         return self

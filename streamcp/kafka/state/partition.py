@@ -21,6 +21,7 @@ from streamcp.formats.options import FormatOptions
 from streamcp.kafka.client.offsets import name_of
 from streamcp.kafka.client.records import Received, decode, received_at
 from streamcp.kafka.client.transactions import ProducerRecord
+from streamcp.kafka.open_record import Entry, Mark, entry_key
 from streamcp.kafka.repartition import blocks
 from streamcp.kafka.repartition.merging import ROW, Rows
 from streamcp.kafka.state.problem_ledger import ProblemLedger
@@ -56,6 +57,7 @@ class Pending:
     events: list[Event] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     backlog_ages: dict[str, int] = field(default_factory=dict)  # of problems, by message id
+    recorded: dict[str, Entry | Mark | None] = field(default_factory=dict)  # by an audit, by key
     dead_letters: list[ProducerRecord] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
     counts: Counter[str] = field(default_factory=Counter)
@@ -106,6 +108,7 @@ class Partition:
         self.is_live = False
         self.pending = Pending()
         self._accepted: dict[str, Acceptance] = {}  # those that have been acted on, by problem
+        self._touched: set[str] = set()
         self._outputs = outputs
         self._decoder = decoder_for(options, pipeline.policy.limits, input_topic)
         self._snapshot_position = replay.start
@@ -183,6 +186,18 @@ class Partition:
         """All that it had by then has been read. Like an acceptance, this is not for a replay."""
         self._add(self.pipeline.pass_time(round(until * SECOND)))
 
+    def begin_audit(self) -> set[str]:
+        self._touched = set()
+        return self.open_ids()
+
+    def touched(self) -> set[str]:
+        """The problems with a message that was not yet committed when the audit began."""
+        return self._touched.union(problem.id for problem in self.pending.problems)
+
+    @property
+    def is_in_backlog(self) -> bool:
+        return self.backlog.end is None or self.position < self.backlog.end
+
     def _as_published(self, output: Output) -> None:
         output.events = self.aliases.apply(output.events)
         output.problems = self.ledger.apply(output.problems)
@@ -218,7 +233,7 @@ class Partition:
     def has_output(self) -> bool:
         """Whether anything should be committed without delay."""
         has_messages = self.pending.events or self.pending.problems or self.pending.dead_letters
-        return bool(has_messages or self.pipeline.must_snapshot)
+        return bool(has_messages or self.pending.recorded or self.pipeline.must_snapshot)
 
     @property
     def is_ahead_of_snapshot(self) -> bool:
@@ -231,7 +246,18 @@ class Partition:
         problems = [
             self._outputs.problem(p, ages.get(message_id(p))) for p in self.pending.problems
         ]
-        return [*events, *problems, *self.pending.dead_letters]
+        return [*events, *problems, *self._recorded(), *self.pending.dead_letters]
+
+    def _recorded(self) -> list[ProducerRecord]:
+        """The marks come last, since a reader may see the start of a transaction alone."""
+        if not self._outputs.has_open_topic:
+            return []
+        changes = self.pending.recorded | {
+            entry_key(p.id): None if p.outcome else Entry(self.key, p)
+            for p in self.pending.problems
+        }
+        ordered = sorted(changes.items(), key=lambda change: isinstance(change[1], Mark))
+        return [self._outputs.recorded(*change) for change in ordered]
 
     def draft_snapshot(self) -> None:
         """Copy the state as it stands. All output so far must be committed with it, or before."""
@@ -254,6 +280,7 @@ class Partition:
 
     def mark_committed(self) -> Pending:
         done, self.pending, self.committed = self.pending, Pending(), self.position
+        self._touched.update(problem.id for problem in done.problems)
         return done
 
 

@@ -19,6 +19,7 @@ from streamcp.kafka.stalls.open_transactions import open_transaction
 from streamcp.kafka.state.schedule import CAUTIOUS_AGE
 from streamcp.kafka.topics.outputs import (
     CONTROLS_SETTINGS,
+    NO_RECORD,
     REPARTITION_SETTINGS,
     STATE_SETTINGS,
     check_problems_topic,
@@ -61,7 +62,12 @@ class Preflight:
                 self._try_topic(own)
         if not config.delivery.sends_problems:
             self._try_problems_topic(inputs)
-        self._try_controls_topic(inputs)
+        replicas = replicas_for(cluster, inputs.values())
+        self._try_optional(
+            NO_RECORD, _Own(self._kafka.open_topic, replicas, True, 1, STATE_SETTINGS)
+        )
+        controls = _Own(self._kafka.controls_topic, replicas, True, 1, CONTROLS_SETTINGS)
+        self._try_optional("mutes may not work", controls)
         self._try_retention(inputs)
         for attempt in (
             self._look_for_open_transactions,
@@ -111,12 +117,12 @@ class Preflight:
         except UserError as error:
             self.notes.append(f"problems will not be published, only events: {error}")
 
-    def _try_controls_topic(self, inputs: Mapping[str, Topic]) -> None:
+    def _try_optional(self, loss: str, own: _Own) -> None:
         """A worker does without this one too, so what is wrong with it is only noted."""
-        replicas, known = replicas_for(self._cluster, inputs.values()), len(self.problems)
+        known = len(self.problems)
         with self._noting():
-            self._try_topic(_Own(self._kafka.controls_topic, replicas, True, 1, CONTROLS_SETTINGS))
-        self.notes += [f"mutes may not work: {problem}" for problem in self.problems[known:]]
+            self._try_topic(own)
+        self.notes += [f"{loss}: {problem}" for problem in self.problems[known:]]
         del self.problems[known:]
 
     def _is_repartitioned(self, name: str) -> bool:

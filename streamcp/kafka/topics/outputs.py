@@ -6,7 +6,9 @@ import time
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import accumulate
+from typing import TypeVar
 
+import msgspec
 from kafka import TopicPartition
 
 from streamcp.config.kafka import KafkaConfig
@@ -16,11 +18,14 @@ from streamcp.events import Event
 from streamcp.kafka.client.cluster import Cluster, Topic
 from streamcp.kafka.client.records import Received
 from streamcp.kafka.client.transactions import MAX_REQUEST_BYTES, ProducerRecord
+from streamcp.kafka.open_record import Entry, Mark
 from streamcp.problems import Problem
 from streamcp.readings import Reject
 from streamcp.text import counted, printable, quoted
 
 log = logging.getLogger(__name__)
+
+_Message = TypeVar("_Message", bound=Event | Problem)
 
 _BATCH_BYTES = 512 * 2**10
 _LARGEST_DEAD_LETTER = 2**20
@@ -40,11 +45,12 @@ REPARTITION_SETTINGS = {
 }
 CONTROLS_SETTINGS = {"cleanup.policy": "delete", "retention.ms": str(90 * 86_400_000)}
 _REPLICAS_WITHOUT_INPUT = 3
+NO_RECORD = "no record is kept of what is open, so paging goes by the problems topic alone"
 _SECONDS_TO_RETRY = 60  # a topic that is refused; a broker logs each refusal
 
 
 class Outputs:
-    """Creates the topics that all inputs share. It can do without that of problems."""
+    """Creates the topics that all inputs share. It can do without those of problems."""
 
     def __init__(self, config: KafkaConfig, cluster: Cluster, inputs: Collection[Topic]) -> None:
         self._config = config
@@ -57,11 +63,10 @@ class Outputs:
         self._letter_bytes = min(
             cluster.max_message_bytes(config.dead_letters), _LARGEST_DEAD_LETTER
         )
-        self.has_problems_topic = False
-        self._try_problems_topic()
-        self._message_bytes = min(
-            MAX_REQUEST_BYTES, *map(cluster.max_message_bytes, self.published)
-        )
+        self._optional: list[str] = []  # those of problems that can be used
+        self._try_optional_topics()
+        limits = map(cluster.max_message_bytes, [config.alerts_topic, *self._optional])
+        self._message_bytes = min(MAX_REQUEST_BYTES, *limits)
         self.batch_bytes = min(_BATCH_BYTES, self._letter_bytes, self._message_bytes)
 
     @property
@@ -69,25 +74,36 @@ class Outputs:
         """The topics that others read."""
         return [self._config.alerts_topic, *[self._config.problems_topic] * self.has_problems_topic]
 
-    def _try_problems_topic(self) -> None:
-        """Permissions that were granted for a release without problems may not cover it."""
-        topic, self._retry_at = self._config.problems_topic, time.monotonic() + _SECONDS_TO_RETRY
+    @property
+    def has_problems_topic(self) -> bool:
+        return self._config.problems_topic in self._optional
+
+    @property
+    def has_open_topic(self) -> bool:
+        return self._config.open_topic in self._optional
+
+    def _try_optional_topics(self) -> None:
+        """Permissions that were granted for an earlier release may not cover them."""
+        config, usable = self._config, []
+        self._retry_at = time.monotonic() + _SECONDS_TO_RETRY
         try:
-            self._ensure(topic, None, {}, self._replicas)
-            check_problems_topic(self._config, self._cluster)
+            self._ensure(config.problems_topic, None, {}, self._replicas)
+            check_problems_topic(config, self._cluster)
+            usable.append(config.problems_topic)
+            self._ensure(config.open_topic, 1, STATE_SETTINGS, self._replicas)
+            check_open_topic(config, self._cluster)
+            usable.append(config.open_topic)
         except UserError as error:
-            log.warning("problems are not published, only events: %s", error)
-            self.has_problems_topic = False
-        else:
-            self.has_problems_topic = True
+            log.warning(
+                "%s: %s", NO_RECORD if usable else "problems are not published, only events", error
+            )
+        self._optional = usable
 
     def replace_deleted(self) -> list[str]:
         """Create again those that are gone. Returns what stood in the way."""
-        if self.has_problems_topic:
-            if self._cluster.connections.missing([self._config.problems_topic]):
-                self._try_problems_topic()
-        elif time.monotonic() >= self._retry_at:
-            self._try_problems_topic()
+        is_due = not self.has_open_topic and time.monotonic() >= self._retry_at
+        if is_due or self._cluster.connections.missing(self._optional):
+            self._try_optional_topics()
         complaints = []
         for topic in self._cluster.connections.missing(self._shared):
             try:
@@ -153,6 +169,17 @@ class Outputs:
             return self.dead_letter(unsent, Reject(0, "too_large", detail))
         return ProducerRecord(topic, value, key, headers)
 
+    def recorded(self, key: str, what: Entry | Mark | None) -> ProducerRecord:
+        if isinstance(what, Entry) and what.page:
+            page, room = replace(what.page, context=None), self._message_bytes
+            if len(page.to_json()) > room // 2:
+                page = _with_labels_within(room // 2, page)
+            fits = len(msgspec.json.encode(page)) + 4 * _FRAMING_BYTES < room
+            what = Entry(what.source, page if fits else None)
+        value = msgspec.json.encode(what) if what else None
+        headers = [("ce_type", b"streamcp.open")]  # so that no release's pattern takes it for input
+        return ProducerRecord(self._config.open_topic, value, key.encode(), headers, 0)
+
     def state(self, source: TopicPartition, key: bytes, value: bytes | None) -> ProducerRecord:
         return ProducerRecord(
             self._config.state_topic(source.topic), value, key, None, source.partition
@@ -180,12 +207,23 @@ class Outputs:
 
 def check_problems_topic(config: KafkaConfig, cluster: Cluster) -> None:
     """Raise a UserError if problems must not go to their topic."""
-    topic = config.problems_topic
+    _check(config.problems_topic, {"WRITE"}, config, cluster)
+
+
+def check_open_topic(config: KafkaConfig, cluster: Cluster) -> None:
+    _check(topic := config.open_topic, {"READ", "WRITE"}, config, cluster)
+    if (policy := cluster.setting(topic, "cleanup.policy")) not in (None, "compact"):
+        raise UserError(f"topic {topic} has cleanup.policy={policy}; set it to compact")
+
+
+def _check(topic: str, needed: set[str], config: KafkaConfig, cluster: Cluster) -> None:
     if topic in (config.alerts_topic, config.dead_letters):
         raise UserError(f"their topic, {topic}, is set to take other messages")
     allowed = cluster.operations_on(topic)
-    if allowed is not None and "WRITE" not in allowed:
-        raise UserError(f"not allowed to write topic {topic}; see docs/security.md for the ACLs")
+    if allowed is not None and (lacking := " or ".join(sorted(needed - allowed)).lower()):
+        raise UserError(
+            f"not allowed to {lacking} topic {topic}; see docs/security.md for the ACLs"
+        )
 
 
 def replicas_for(cluster: Cluster, inputs: Collection[Topic]) -> int:
@@ -205,7 +243,7 @@ def too_few_replicas(topic: str, replicas: int, wanted: int) -> str | None:
     )
 
 
-def _with_labels_within(size: int, message: Event | Problem) -> Event | Problem:
+def _with_labels_within(size: int, message: _Message) -> _Message:
     """It goes by the labels alone, so all messages of a problem or a change keep the same ones."""
     sizes = sorted((len(json.dumps(pair)), pair[0]) for pair in message.labels.items())
     totals = accumulate(each for each, _ in sizes)

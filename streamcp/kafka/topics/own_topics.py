@@ -14,7 +14,7 @@ _MARKS = ({"reason", "detail", "topic", "partition", "offset"}, {"receiver", "re
 
 def has_our_name(topic: str, topics: Collection[str]) -> bool:
     """`plant.state.pumps` is the user's, unless there is a `pumps` or a group called `plant`."""
-    if topic.endswith((".problems", ".controls", ".paging", ".prometheus")):
+    if topic.endswith((".problems", ".open", ".controls", ".paging", ".prometheus")):
         states = f"{topic.rpartition('.')[0]}.state."
         if any(other.startswith(states) for other in topics):
             return True

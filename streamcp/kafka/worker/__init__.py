@@ -6,5 +6,6 @@
 | `membership` | the worker's place in its consumer group |
 | `assigned_partitions` | its partitions, from assigned through replaying to live |
 | `committing` | when to commit, and what |
+| `audit` | keeping the record of what is open true |
 | `reporting` | metrics, the console and the log |
 """

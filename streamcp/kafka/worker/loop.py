@@ -16,6 +16,7 @@ from streamcp.kafka.client.cluster import Cluster
 from streamcp.kafka.client.failures import raise_if_fatal
 from streamcp.kafka.client.offsets import name_of
 from streamcp.kafka.client.transactions import Transactions
+from streamcp.kafka.open_record import OpenRecord
 from streamcp.kafka.poller import Poller, read_places, topics_of
 from streamcp.kafka.repartition.repartitioner import Repartitioner
 from streamcp.kafka.stalls.watch import Route
@@ -23,6 +24,7 @@ from streamcp.kafka.state.restoring import Restorer
 from streamcp.kafka.topics.inputs import InputTopics, find_inputs
 from streamcp.kafka.topics.outputs import Outputs, replicas_for
 from streamcp.kafka.worker.assigned_partitions import AssignedPartitions
+from streamcp.kafka.worker.audit import Audit
 from streamcp.kafka.worker.committing import Committer
 from streamcp.kafka.worker.membership import Membership, Polled
 from streamcp.kafka.worker.reporting import Reporter
@@ -44,6 +46,7 @@ class Worker:
         config: Config,
         cluster: Cluster,
         controls: Controls,
+        record: OpenRecord,
         reporter: Reporter,
         health: Health,
     ) -> None:
@@ -73,6 +76,7 @@ class Worker:
         self._partitions = AssignedPartitions(
             config.policy, cluster, inputs, restorer, self._group, reporter
         )
+        self._audit = Audit(config.kafka, cluster, record, inputs, outputs, self._partitions)
         self._repartitioners: dict[str, Repartitioner] = {}
         self._poller: Poller | None = None
         self._assigned: set[TopicPartition] = set()
@@ -82,7 +86,7 @@ class Worker:
 
     def run(self, carry_on: Callable[[], bool]) -> None:
         """`carry_on` is called between turns, when it may also call `reconfigure`."""
-        with closing(self._group), closing(self._transactions):
+        with closing(self._group), closing(self._transactions), closing(self._audit):
             while carry_on():
                 self._health.beat()
                 try:
@@ -130,6 +134,7 @@ class Worker:
             self._partitions.note_positions()
             self._accept()
             self._partitions.keep_deadlines(self.caught_up.get(self._config.kafka.group, 0))
+            self._audit.advance()
             self._committer.commit_if_due(self._partitions.live, self._generation)
             self._partitions.report_lag()
             self._repartition(self._generation)

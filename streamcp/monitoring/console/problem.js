@@ -63,10 +63,11 @@ export function showGroup(state) {
   const { problem, now } = state;
   byId("group").hidden = !(problem?.group_size > 1);
   if (byId("group").hidden) return;
+  const together = state.groups_by_labels ? "in one incident" : "began together";
   const rows = problem.group.map((worst) => ({ worst }));
   const context = { now, chosen: new Set([problem.id]) };
   update(byId("group"), [
-    el("div.heading", el("h2", `${count(problem.group_size)} began together`)),
+    el("div.heading", el("h2", `${count(problem.group_size)} ${together}`)),
     state.may_act && problem.group_open > 1 && actionBar(state, problem.group_open),
     ...growing("group", rows, problem.group_size, context, () => showGroup(state)),
   ]);

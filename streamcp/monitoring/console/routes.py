@@ -4,7 +4,7 @@ import gzip
 import math
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -25,7 +25,7 @@ from streamcp.monitoring.console.access import (
 )
 from streamcp.monitoring.console.actions import act
 from streamcp.monitoring.console.budget import SHARE_FOR_HISTORY, Budget
-from streamcp.monitoring.console.casebook import Casebook
+from streamcp.monitoring.console.casebook import Casebook, Record
 from streamcp.monitoring.console.directory import Directory
 from streamcp.monitoring.console.event_log import (
     EventLog,
@@ -88,6 +88,9 @@ class Console:
         policy: Policy,
         controls: Controls,
         clock: Callable[[], float] = time.time,
+        *,
+        record: Record = lambda: None,
+        group_by: Sequence[str] = (),
     ) -> None:
         token = config.read_token()
         self._gate = Gate(token) if token else None
@@ -95,10 +98,10 @@ class Console:
         # Apart, so that a long search does not hold up the live view.
         self._live_budget, self._history_budget = Budget(), Budget(SHARE_FOR_HISTORY)
         self._recent = RecentChanges(self._log, self._history_budget)
-        self._cases = Casebook(problems, Budget(SHARE_FOR_HISTORY))
+        self._cases = Casebook(problems, record, group_by, Budget(SHARE_FOR_HISTORY))
         self._situation = Situation(self._cases, controls)
         self._controls, self._may_act = controls, config.actions
-        self._user_header = config.user_header
+        self._user_header, self._groups_by_labels = config.user_header, bool(group_by)
         self._directory = Directory(self._recent)
         self._answers: dict[str, tuple[Callable[[Query], object], Budget]] = {
             "/api/state": (self._state, self._live_budget),
@@ -187,6 +190,7 @@ class Console:
         state = {
             "now": now,
             "may_act": self._may_act,
+            "groups_by_labels": self._groups_by_labels,
             "asks_name": not self._user_header,
             "partitions": sorted(pipelines),
             "total": sum(map(len, pipelines.values())),

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamcp.events import Severity
 from streamcp.pipeline.comparing import epoch_seconds
-from streamcp.pipeline.grouping import badness, by_onset
+from streamcp.pipeline.grouping import Incidents, badness
 from streamcp.pipeline.naming import display_of
 from streamcp.problems import Problem
 
@@ -25,6 +25,7 @@ class Case(NamedTuple):
     began: float | None
     ended: float | None
     paged: float | None = None  # when `page` was published
+    noticed: float | None = None  # when it opened
 
     @property
     def end(self) -> float:
@@ -45,16 +46,18 @@ class Case(NamedTuple):
 def continued(case: Case | None, message: Problem, published: float | None = None) -> Case:
     """The case after one more message. `published` stands in for a time that it lacks."""
     began = _first_known(epoch_seconds(message.time), case.began if case else None, published)
+    noticed = _first_known(case and case.noticed, epoch_seconds(message.detected_time), began)
     if message.status != "closed":
-        return Case(message, None, began, None, published)
+        return Case(message, None, began, None, published, noticed)
     ended = _first_known(epoch_seconds(message.end_time), published, began)
-    return Case(case.page if case else message, message, began, ended)
+    return Case(case.page if case else message, message, began, ended, None, noticed)
 
 
 class Board:
-    """Problems that began together share a row."""
+    """An incident's problems share a row."""
 
-    def __init__(self, cases: Iterable[Case]) -> None:
+    def __init__(self, cases: Iterable[Case], group_by: Sequence[str] = ()) -> None:
+        self._group_by = group_by
         self._by_id = {case.page.id: case for case in cases}
         self._cases = list(self._by_id.values())
         self._by_stream: dict[str, list[Case]] = {}
@@ -72,8 +75,7 @@ class Board:
     @cached_property
     def _groups(self) -> list[list[Case]]:
         """In each, and among them, the worst open one comes first. Slow in a storm."""
-        pages = by_onset(case.page for case in self._cases)
-        groups = (_by_urgency(self._by_id[page.id] for page in group) for group in pages)
+        groups = map(_by_urgency, _incidents(self._cases, self._group_by))
         return sorted(groups, key=lambda group: _urgency(group[0]), reverse=True)
 
     def picture(
@@ -110,6 +112,22 @@ class Board:
             begun, over = begins.searchsorted(edges[1:], "right"), ends.searchsorted(edges[:-1])
             counts[severity] = np.maximum(begun - over, 0).tolist()
         return counts
+
+
+def _incidents(cases: Sequence[Case], group_by: Sequence[str]) -> Iterable[list[Case]]:
+    """As a receiver would find them, had it heard of each opening and closing on time."""
+    steps = [(case.noticed or 0, False, case) for case in cases if case.began is not None]
+    for noticed, _, case in steps.copy():
+        if case.closing:
+            told = _first_known(epoch_seconds(case.closing.detected_time), case.ended) or 0
+            steps.append((max(noticed, told, case.ended or 0), True, case))
+    incidents, groups = Incidents(group_by), {c.page.id: [c] for c in cases if c.began is None}
+    for _, closes, case in sorted(steps, key=lambda step: step[:2]):
+        if closes:
+            incidents.leave(case.page.id)
+        else:
+            groups.setdefault(incidents.join(case.page, case.began or 0).id, []).append(case)
+    return groups.values()
 
 
 def _row(group: Sequence[Case]) -> dict[str, Any]:
