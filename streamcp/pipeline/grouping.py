@@ -69,9 +69,11 @@ class Incidents:
         return incident
 
     def add(self, problem_id: str, incident: Incident) -> None:
-        if incident.id not in self.members:
+        if members := self.members.setdefault(incident.id, set()):
+            incident = self._of[next(iter(members))]  # an earlier release stores less of it
+        else:
             insort(self._alike.setdefault(_sort(incident), []), incident, key=_onset)
-        self.members.setdefault(incident.id, set()).add(problem_id)
+        members.add(problem_id)
         self._of[problem_id] = incident
 
     def leave(self, problem_id: str) -> None:

@@ -156,6 +156,18 @@ def test_what_the_first_format_stored_goes_on():
     assert desk.sent[0].link == "https://console.example/#problem=heard"
 
 
+def test_an_incident_ends_after_an_earlier_release_has_rewritten_one_of_its_problems():
+    desk = Desk(body="text")
+    desk(make_problem("a"), make_problem("b"))
+    case = json.loads(desk.stored["case/b"])
+    del case["incident"], case["page"]["part_of"], case["page"]["incident"]["rises"]
+    desk.stored["case/b"] = json.dumps(case).encode()
+    assert desk(make_problem("a", "closed"), make_problem("b", "closed")) == [
+        "a closed",
+        "b closed",
+    ]
+
+
 def test_a_spent_budget_lets_through_the_critical_and_the_far_larger_and_digests_the_rest():
     desk = Desk(budget=2, group_by="host")  # which makes each of these an incident
     burst = [make_problem(f"p{size}", magnitude=size) for size in (5, 9, 7, 6)]

@@ -10,6 +10,7 @@ import re
 import time
 from contextlib import ExitStack
 from itertools import count
+from signal import SIGCONT, SIGSTOP
 
 import pytest
 
@@ -114,11 +115,14 @@ class Scene:
         self.brief_breach()
 
     def member_away(self):
-        self.hosts[number := self.dice.randrange(2)].close()
+        """It hangs, or it is down, while problems end and the worker crashes."""
+        number, hangs = self.dice.randrange(2), self.dice.random() < 0.7
+        process = self.members[number].process
+        process.send_signal(SIGSTOP) if hangs else self.hosts[number].close()
         self.recover()
         self.await_readers()
         self.crash()
-        self.start_member(number)
+        process.send_signal(SIGCONT) if hangs else self.start_member(number)
 
     def delete(self, which):
         """Nothing can tell of a problem whose every trace goes before anyone has read it."""
@@ -172,7 +176,7 @@ class Scene:
 
     def heard_by_hook(self):
         told = {}
-        for message in (call.json for call in self.hook.calls if call.status == 200):
+        for message in once_each(self.hook):
             told[message["stream"]] = (
                 told.get(message["stream"], "") + "pe"[bool(message["outcome"])]
             )
@@ -180,7 +184,7 @@ class Scene:
 
     def heard_in_chat(self):
         told = {}
-        lines = "\n".join(call.json["text"] for call in self.chat.calls if call.status == 200)
+        lines = "\n".join(post["text"] for post in once_each(self.chat))
         for line in lines.splitlines():
             for name in re.findall(r"`(\w+)`", line) * (not line.startswith("Still open")):
                 told[name] = told.get(name, "") + "pe"[line.startswith("[closed]")]
@@ -204,6 +208,11 @@ class Scene:
         while faults := list(self.faults()):
             assert time.monotonic() < deadline, faults
             time.sleep(0.2)
+
+
+def once_each(hook):
+    """A crash may repeat a request, under its id."""
+    return {c.headers["webhook-id"]: c.json for c in hook.calls if c.status == 200}.values()
 
 
 def key_of(message):

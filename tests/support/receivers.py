@@ -182,6 +182,7 @@ def running(command, log, **options):
 class RealAlertmanager(NamedTuple):
     url: str
     pager: Hook
+    process: subprocess.Popen
 
     def alerts(self, change_id=None):
         alerts = json.loads(fetch(f"{self.url}/api/v2/alerts"))
@@ -221,9 +222,9 @@ def alertmanager(folder, receiver=None, inhibit_rules=None, port=None, gossip=()
             *(f"--cluster.peer=127.0.0.1:{peer}" for peer in gossip[1:]),
             *["--cluster.peer-timeout=200ms", "--cluster.settle-timeout=100ms"] * bool(gossip),
         ]
-        with running(command, folder / "alertmanager.log"):
+        with running(command, folder / "alertmanager.log") as process:
             eventually(lambda: fetch(f"http://{address}/-/ready"))
-            yield RealAlertmanager(f"http://{address}", pager)
+            yield RealAlertmanager(f"http://{address}", pager, process)
 
 
 def store_history(folder, times, series):

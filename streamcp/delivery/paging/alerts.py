@@ -112,10 +112,10 @@ class ProblemAlerts(Channel):
             is_owed, age = self._members.owes(key), now - (end.ended or 0)
             if not is_owed or age > _LEASE:
                 triage.stored.put(key, None)
-            if age > (_LEASE if is_owed else _SECONDS_TO_REPEAT_ENDS):
+            is_over = end.page.incident_id not in firing
+            states += [end] * is_over
+            if age > (_SECONDS_TO_REPEAT_ENDS if is_over and not is_owed else _LEASE):
                 del self._ends[key]
-            elif end.page.incident_id not in firing:
-                states.append(end)
         self._members.owe({state.key: state for state in states})
 
     def _post(self, endpoint: Endpoint, states: Sequence[_State | Alert]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 from streamcp.delivery.chat import LONGEST_WAIT, LULL, PAUSES, Chat, identity_of
 from streamcp.delivery.paging import wording
@@ -24,22 +25,18 @@ class ProblemChat(Channel):
     def due(self, now: float) -> list[Notice]:
         self._now = now
         unheard = (_pages(notices) or notices for notices in self._triage.outbox.values())
-        parts = _by_incident([notice for notices in unheard for notice in notices])
+        parts = _by_incident(list(chain(*unheard)))
         ripe = [(part, waited) for part in parts if (waited := now - self._ripe_at(part)) >= 0]
         first = _sort(ripe[0][0]) if ripe else None
         if not (first and self._chat.may_post(is_critical=all(first))):
             return []
-        return [
-            n
-            for part, waited in ripe
-            if _sort(part) == first or waited > _LONGEST_TURN
-            for n in part
-        ]
+        parts = [part for part, waited in ripe if _sort(part) == first or waited > _LONGEST_TURN]
+        return list(chain(*parts))
 
     def send(self, notices: Sequence[Notice]) -> None:
         parts = _by_incident(notices)
         lines = wording.merged(map(self._lines, parts), len(parts), self._chat.room)
-        link = max(parts[0], key=lambda notice: badness(notice.problem)).link
+        link = _worst(parts[0]).link
         self._chat.say(identity_of([notice.problem for notice in notices]), lines, link)
         for part in filter(_pages, parts):
             count, _ = self._posts.get(id_ := part[-1].page.incident_id, (0, 0))
@@ -80,9 +77,12 @@ def _by_incident(notices: Sequence[Notice]) -> list[list[Notice]]:
     for notice in notices:
         problem = notice.problem
         parts.setdefault((incident_of[problem.id], not problem.outcome), []).append(notice)
-    return sorted(
-        parts.values(), key=lambda p: (_sort(p), max(badness(n.problem) for n in p)), reverse=True
-    )
+    ranked = sorted(parts.values(), key=lambda part: badness(_worst(part).problem), reverse=True)
+    return sorted(ranked, key=_sort, reverse=True)
+
+
+def _worst(part: Sequence[Notice]) -> Notice:
+    return max(part, key=lambda notice: badness(notice.problem))
 
 
 def _sort(part: Sequence[Notice]) -> tuple[bool, bool]:

@@ -7,6 +7,7 @@ budget drops it. A closing is owed if its problem has paged.
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from math import inf
 
 from msgspec import Struct, field, structs
 
@@ -21,7 +22,9 @@ from streamcp.pipeline.grouping import Incident, Incidents, badness
 from streamcp.problems import Problem
 
 _MOST_IN_DIGEST = 10
-_SECONDS_OF_WAVE, _SECONDS_OF_CRITICAL_WAVE = 600, 60  # for which others can join it
+# Seconds for which a wave takes in more pages: by whether under `group_by`, and whether critical.
+_OPENING_JOINS = {(False, False): 600, (False, True): 60, (True, False): inf, (True, True): 600}
+_WORSENING_JOINS = 60
 
 
 class _Spending(Struct):
@@ -162,28 +165,26 @@ class Triage:
         return False
 
     def _next_page(self, case: Case, incident: Incident, now: float) -> Page:
-        """A worsening rings again, and so does one that began with others and comes long after."""
+        """It joins its incident's latest wave, or begins one and so rings again."""
         last, severity, by_labels = case.page, case.problem.severity, incident.labels is not None
-        number, latest = (
-            last.number + 1 if last else 1,
-            self._waves.get(incident.id, {}).get(severity),
-        )
+        number = last.number + 1 if last else 1
+        latest = self._waves.get(incident.id, {}).get(severity)
         if latest and not (last and (last.incident, last.wave) == (latest.incident, latest.wave)):
-            lasts = _SECONDS_OF_CRITICAL_WAVE if severity == "critical" else _SECONDS_OF_WAVE
-            if now - latest.time <= lasts or (by_labels and not last):
+            lasts = _WORSENING_JOINS if last else _OPENING_JOINS[by_labels, severity == "critical"]
+            if now - latest.time <= lasts:
                 self.counts["pages"] += self.is_for_programs
                 return structs.replace(latest, number=number)
         wave = f"{case.problem.id}-{number}" if latest else None
         name = incident.id if by_labels else wave or incident.id
         known_as = structs.replace(incident, id=name, severity=severity)
-        self._note_wave(
-            page := Page(number, known_as, now, incident.id, wave if by_labels else None)
-        )
         self.counts["pages"] += 1
-        return page
+        return self._note_wave(
+            Page(number, known_as, now, incident.id, wave if by_labels else None)
+        )
 
-    def _note_wave(self, page: Page) -> None:
+    def _note_wave(self, page: Page) -> Page:
         self._waves.setdefault(page.incident_id, {})[page.incident.severity] = page
+        return page
 
     def _place(self, case: Case) -> Incident:
         former, case.incident = case.incident, self._incidents.join(case.problem, case.onset)
@@ -218,7 +219,5 @@ class Triage:
 def _is_news(message: Problem, last: Problem) -> bool:
     if message.status != "worsened":
         return message.status == "closed"
-    mine, known = (
-        (p.detected_index, p.status == "worsened", badness(p)[0]) for p in (message, last)
-    )
-    return mine > known
+    is_first = last.status == "opened" or badness(message)[0] > badness(last)[0]
+    return (message.detected_index, is_first) > (last.detected_index, False)

@@ -123,14 +123,7 @@ class ProblemConsumer(ReceiverThread):
                 positions = ((key, consumer.position(key, timeout_ms=0)) for key in keys)
                 read_to = {key.partition: at for key, at in positions if at is not None}
                 unread = {k: end for k, end in unread.items() if read_to.get(k.partition, 0) < end}
-                # Only what cannot be sent fills the outbox, and only critical pages hold up others.
-                queued = triage.outbox.values() if has_more or self._sender.retries.resting else ()
-                has_room = is_read and len(queued) < _FULL_OUTBOX
-                if sum(any(n.is_critical for n in unheard) for unheard in queued) < _FULL_OUTBOX:
-                    for message in inbox.take(
-                        _MESSAGES_PER_TURN, read_to, only_urgent=not has_room
-                    ):
-                        self._take(message)
+                self._take_some(read_to, is_read, has_more or self._sender.retries.resting)
                 next(looks)
                 # What was put off may have closed while nobody served this receiver.
                 triage.review(time.time(), None if unread else self._caught_up.get(self._group, 0))
@@ -153,6 +146,14 @@ class ProblemConsumer(ReceiverThread):
             if time.monotonic() > deadline:
                 return False
         return True
+
+    def _take_some(self, read_to: Mapping[int, int], is_read: bool, is_behind: bool) -> None:
+        """Only what cannot be sent fills the outbox, and only critical pages hold up their like."""
+        queued = self._triage.outbox.values() if is_behind else ()
+        only_urgent = not is_read or len(queued) >= _FULL_OUTBOX
+        if sum(any(notice.is_critical for notice in each) for each in queued) < _FULL_OUTBOX:
+            for message in self._inbox.take(_MESSAGES_PER_TURN, read_to, only_urgent):
+                self._take(message)
 
     def _take(self, message: Message) -> None:
         problem = parse_problem(message.value, with_context=self._triage.is_for_programs)
@@ -189,9 +190,8 @@ class ProblemConsumer(ReceiverThread):
     def _ends(self) -> dict[int, int] | None:
         topics = self._cluster.describe_all([self._topic])
         kept = offsets.bounds(self._cluster, topics, keys := offsets.partitions_of(topics))
-        return (
-            {key.partition: kept[key].stop for key in keys} if len(kept) == len(keys) > 0 else None
-        )
+        ends = {key.partition: found.stop for key, found in kept.items()}
+        return ends if len(ends) == len(keys) > 0 else None
 
     def _save(self) -> None:
         ahead = {number: set(own) for number, own in self._inbox.ahead.items() if own}
@@ -217,9 +217,8 @@ class ProblemConsumer(ReceiverThread):
         self._metrics.waiting_since.set(0)
         if (digest := self._triage.due_digest(time.time())) and not retries.resting:
             park = partial(self._park, None, digest_json(digest).encode(), "digest")
-            if self._deliver(
-                partial(retries.attempt, partial(channel.send_digest, digest), 1), 1, park
-            ):
+            attempt = partial(retries.attempt, partial(channel.send_digest, digest), 1)
+            if self._deliver(attempt, 1, park):
                 self._triage.mark_digest_sent()
         return False
 
