@@ -100,6 +100,7 @@ def test_an_idle_worker_that_the_group_has_dropped_restores_its_partitions(harne
     worker = harness.start()
     harness.send(FLEET.messages(0, 200, 20))
     harness.catch_up()
+    harness.await_audit()
     worker.signal(signal.SIGSTOP)
     wait_until(lambda: not harness.admin.describe_groups([harness.group])[harness.group]["members"])
     worker.signal(signal.SIGCONT)

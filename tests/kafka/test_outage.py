@@ -87,6 +87,7 @@ def test_sigterm_during_an_outage_still_ends_the_worker(harness, own_broker):
     worker = harness.start().await_ready()
     harness.send(Simulation(11).messages(0, 10))
     harness.catch_up()
+    harness.await_audit()
     with own_broker.frozen():
         worker.stop()
     assert "the last commit failed" in worker.log

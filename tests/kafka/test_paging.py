@@ -14,7 +14,7 @@ from streamcp.cli import main
 from streamcp.delivery.cloudevents import parse_problem
 from streamcp.kafka.controls import KafkaControls
 from tests.support.harness import wait_until
-from tests.support.launcher import SignalInCommit
+from tests.support.launcher import SignalInCommit, audit_often
 from tests.support.receivers import Hook, make_problem
 from tests.support.stories import send_levels, statuses
 
@@ -125,18 +125,18 @@ def test_retention_loses_nothing_that_is_open_and_a_removed_input_closes_its_pro
     harness.cluster.ensure(other := f"{harness.topic}-other", 1)
     with Hook() as hook, Hook() as added:
         page_to(harness, hook)
-        worker = harness.start().await_ready()
+        worker = harness.start(fault=audit_often).await_ready()
         send_levels(harness, 0, ends=TROUBLE)
         worker.until(lambda: told(hook), "paging")
         worker.stop()
 
         harness.configure({"instance_id": "only"})
-        worker = harness.start().await_ready()
+        worker = harness.start(fault=audit_often).await_ready()
         send_levels(harness, 400, ends=CALM, begins=TROUBLE)
         worker.stop()
         trim(harness, harness.kafka.problems_topic)
         page_to(harness, hook, http={"port": 0, "console": True})
-        worker = harness.start()
+        worker = harness.start(fault=audit_often)
         whole = {"ends": ["opened", "closed"], "begins": ["opened"]}
         worker.until(lambda: told(hook) == whole, "squaring with the record")
         worker.until(lambda: '"stream":"begins"' in worker.get("/api/state?days=1")[1], "showing")
@@ -144,13 +144,13 @@ def test_retention_loses_nothing_that_is_open_and_a_removed_input_closes_its_pro
         worker.stop()
 
         page_to(harness, added, "added", inputs=[other])
-        worker = harness.start()
+        worker = harness.start(fault=audit_often)
         worker.until(lambda: statuses(harness) == {"begins": ["closed"]}, "giving it up")
         assert last_message(harness, "begins").outcome == "gone"
         worker.stop()
 
         page_to(harness, hook)
-        worker = harness.start()
+        worker = harness.start(fault=audit_often)
         worker.until(lambda: told(hook)["begins"] == ["opened", "closed", "opened"], "reopening")
         send_levels(harness, 800, begins=CALM)
     assert statuses(harness) == {"begins": ["closed", "opened", "closed"]}

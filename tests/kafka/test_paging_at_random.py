@@ -17,6 +17,7 @@ import pytest
 from streamcp.kafka.controls import KafkaControls
 from tests.support.broker import free_port
 from tests.support.harness import Harness, wait_until
+from tests.support.launcher import audit_often
 from tests.support.receivers import Hook, alertmanager
 from tests.support.stories import send_levels
 
@@ -47,7 +48,7 @@ class Scene:
         }
         kafka, defaults = {"instance_id": "only"}, {"critical_above": 100}
         harness.configure(kafka, delivery=delivery, defaults=defaults)
-        self.worker = harness.start()
+        self.worker = harness.start(fault=audit_often)
         self.start_member(0), self.start_member(1)
         self.worker.await_ready()
 
@@ -107,7 +108,7 @@ class Scene:
 
     def crash(self):
         self.worker.kill()
-        self.worker = self.harness.start().await_ready()
+        self.worker = self.harness.start(fault=audit_often).await_ready()
 
     def outage(self):
         self.hook.script += [503] * 2
@@ -139,7 +140,7 @@ class Scene:
         harness.admin.delete_topics([topic])
         wait_until(lambda: not (found := harness.cluster.describe(topic)) or found.id != old)
         if is_stopped:
-            self.worker = harness.start()
+            self.worker = harness.start(fault=audit_often)
         wait_until(lambda: harness.cluster.describe(topic), f"{topic} to be made again")
         self.worker.await_ready()
         self.mute = None if which == "controls" else self.mute

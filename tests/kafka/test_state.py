@@ -50,12 +50,21 @@ def together(*outputs):
     return as_output(message for o in outputs for message in (*o.events, *o.problems))
 
 
-def expected_with_loss(first, resumed, stop):
-    """What is published if, at reading `resumed`, the state from before `first` is lost."""
-    before = Pipeline(Policy()).feed(FLEET.readings(0, resumed))
+def assert_published_with_loss(harness, first, resumed, stop):
+    """At reading `resumed`, the state from before `first` was lost. Its open problems are gone."""
+    before = (whole := Pipeline(Policy())).feed(FLEET.readings(0, resumed))
     pipeline = Pipeline(Policy())
     pipeline.feed(FLEET.readings(first, resumed))
-    return together(before, pipeline.feed(FLEET.readings(resumed, stop)))
+    lost = whole.open_problems().keys() - pipeline.open_problems().keys()
+
+    def given_up():
+        return [p for each in harness.problems().values() for p in each if p["outcome"] == "gone"]
+
+    wait_until(lambda: sorted(problem["id"] for problem in given_up()) == sorted(lost))
+    output = harness.output()
+    for problem in given_up():
+        output["problems"][problem["stream"]].remove(problem)
+    assert output == together(before, pipeline.feed(FLEET.readings(resumed, stop)))
 
 
 NEW_POLICY = {
@@ -145,7 +154,7 @@ def test_a_damaged_snapshot_stops_the_worker_until_it_is_reset(harness):
     harness.admin.delete_topics([harness.state])
     wait_until(lambda: not harness.cluster.describe(harness.state))
     assert "warm up afresh" in work_through(harness, 100, 500).log
-    assert harness.output() == expected_with_loss(100, 100, 500)
+    assert_published_with_loss(harness, 100, 100, 500)
 
 
 def test_offsets_moved_back_stop_the_worker_and_lost_ones_do_not(harness):
@@ -193,7 +202,7 @@ def test_the_snapshots_offset_has_aged_out(harness):
     harness.admin.delete_records(aged)
     work_through(harness, 100, 300).kill()  # the replay that is left was followed by a snapshot
     assert "no longer in Kafka" not in work_through(harness, 300, 500).log
-    assert harness.output() == expected_with_loss(50, 100, 500)
+    assert_published_with_loss(harness, 50, 100, 500)
 
 
 @pytest.mark.parametrize("worker_is", ["stopped", "running", "frozen"])

@@ -250,6 +250,12 @@ class Harness:
         if later := self.cluster.describe_all({kafka.repartition_topic(k.topic) for k in ends}):
             self.catch_up(*later, group=group)
 
+    def await_audit(self):
+        """After a partition's first mark, an idle worker commits nothing for a minute."""
+        count = self.cluster.require(self.topic).partitions
+        records = lambda: self.read(self.kafka.open_topic)  # noqa: E731
+        wait_until(lambda: len({r.key for r in records() if b"partition/" in r.key}) == count)
+
     def read(self, topic, **options):
         """Every committed record, once the transactions that are open have ended."""
         ends, found = self.ends(topic), []

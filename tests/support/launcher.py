@@ -118,6 +118,10 @@ def retry_topics_soon():
     outputs._SECONDS_TO_RETRY = 0.5
 
 
+def audit_often():
+    audit._SECONDS_BETWEEN_MARKS = audit._SECONDS_UNREAD = 1
+
+
 def mention_stalls_soon():
     watch._SECONDS_TO_MENTION = 2
 
@@ -136,7 +140,7 @@ def launch(argv, environment, log_path, fault, is_hurried):
     if is_hurried:  # or every wait for a group to catch up would take a second
         committing._GAP_FOR_OFFSETS = 0.15
         alerts._SECONDS_BETWEEN_REMINDERS = alerts._SECONDS_TO_FIRE = alerts._SECONDS_TO_JOIN = 1
-        audit._SECONDS_BETWEEN_MARKS = audit._SECONDS_UNREAD = members._SECONDS_TO_RETRY = 1
+        members._SECONDS_TO_RETRY = 1
         chat._GAP = chat._TURN = 0.2
         problem_chat.PAUSES = (0, 1)
         problem_chat._WAIT_FOR_THE_REST = 3
