@@ -47,7 +47,7 @@ def outcome(broker, tmp_path_factory):
         Harness(broker.bootstrap, tmp_path_factory.mktemp("formats"), partitions=1) as harness,
     ):
         sources = producers(registry)
-        topics = {name: f"{harness.group}.{name}" for name in FORMATS}
+        topics = {name: f"{harness.topic}.{name}" for name in FORMATS}
         in_header = {"schema.id.serializer": header_schema_id_serializer}
         write_with_header = avro_writer(registry, AVRO_SCHEMA, **in_header)
         sender = harness.producer()
@@ -66,10 +66,10 @@ def outcome(broker, tmp_path_factory):
                 # Only a bare number takes its time from the record.
                 sent_at = time if name == "number" else time + 5
                 sender.send(topic, message, KEY, headers=headers, timestamp_ms=sent_at * 1000)
-        harness.cluster.ensure(unkeyed := f"{harness.group}.unkeyed", 2, {"retention.ms": "-1"})
+        harness.cluster.ensure(unkeyed := f"{harness.topic}.unkeyed", 2, {"retention.ms": "-1"})
         for index, time in enumerate(TIMES):
             sender.send(unkeyed, histogram(index), partition=index % 2, timestamp_ms=time * 1000)
-        harness.cluster.ensure(replicas := f"{harness.group}.replicas", 2, {"retention.ms": "-1"})
+        harness.cluster.ensure(replicas := f"{harness.topic}.replicas", 2, {"retention.ms": "-1"})
         for time, pod, message in rollout(160, 90):
             sender.send(replicas, message, partition=int(pod[-1]) % 2, timestamp_ms=time * 1000)
         sender.flush()
@@ -148,7 +148,7 @@ def test_a_cumulative_histogram_without_a_key_gives_its_means(outcome, capsys):
     *_, closing = events[LATENCY]
     assert (closing["status"], closing["index"]) == ("confirmed", 90)
     assert (closing["before"], closing["after"]) == pytest.approx((70, 78), abs=0.4)
-    flags = ["--topic", f"{harness.group}.unkeyed", "-c", harness.config_path, "--json"]
+    flags = ["--topic", f"{harness.topic}.unkeyed", "-c", harness.config_path, "--json"]
     replayed = command(capsys, "detect", *flags)[1]
     assert list(map(json.loads, replayed.splitlines())) == events[LATENCY]
 

@@ -49,7 +49,7 @@ def test_leaders_and_coordinators_that_hang_or_die_lose_and_repeat_nothing(harne
     )
     worker = harness.start().await_ready()
     ours = harness.cluster.describe_all([t for t in harness.cluster.topics() if harness.group in t])
-    assert [topic.replicas for topic in ours.values()] == [3] * 7
+    assert [topic.replicas for topic in ours.values()] == [3] * 8
     assert set(ours[harness.topic].leaders.values()) == set(NODES)
 
     def await_more_work():
