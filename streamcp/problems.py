@@ -9,7 +9,7 @@ from streamcp.kinds import Watched
 ProblemStatus = Literal["opened", "worsened", "closed"]
 ProblemOutcome = Literal["recovered", "new_normal", "gone"]
 Basis = Literal["recent", "season", "bound"]
-Cause = Literal["missing_readings", "no_messages"]
+Cause = Literal["missing_readings", "no_messages", "intermittent"]
 
 SCHEMA_VERSION = 1
 
@@ -50,7 +50,8 @@ class Problem:
     detected_time: str | None
     changes: tuple[str, ...]  # the ids of its first event and its latest ones
     context: ProblemContext | None = None
-    cause: Cause | None = None  # of a silence, when it opened
+    cause: Cause | None = None  # of a silence, at its last page
+    score: float = 1.0  # how unusual the stream has been, at most; 1 opens a problem by default
 
     def __repr__(self) -> str:
         place = ("index", "time", "end_index", "end_time")
@@ -62,4 +63,4 @@ class Problem:
 
     def to_json(self) -> str:
         """One line of JSON, as published on Kafka."""
-        return json_of(self, (self.expected, self.level, self.magnitude))
+        return json_of(self, (self.expected, self.level, self.magnitude, self.score))

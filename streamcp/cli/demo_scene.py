@@ -18,7 +18,7 @@ LEARNED = (24 * _DAYS_LEARNED + 4) * _HOUR  # readings before the show, which st
 
 _SENSORS = (
     Sensor("pump", "flow", "m³/h", 118, 1.4, 1),
-    Sensor("pump", "vibration", "mm/s", 2.4, 0.11, 2, spikes=True),
+    Sensor("pump", "vibration", "mm/s", 2.4, 0.11, 2),
     Sensor("boiler", "steam-pressure", "bar", 9.6, 0.04, 2),
     Sensor("chiller", "power", "kW", 212, 2.5, 1),
     Sensor("compressor", "air-pressure", "kPa", 760, 3, 0),

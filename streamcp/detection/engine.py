@@ -15,8 +15,8 @@ from streamcp.detection.changes.move import is_on_trial
 from streamcp.detection.changes.precedents import forget_old
 from streamcp.detection.changes.trial import close, follow_trial
 from streamcp.detection.prefetching import fetch_ahead
-from streamcp.detection.problems.quality import fall_silent
-from streamcp.detection.problems.watch import close_by_order, hear_alerts, watch_health
+from streamcp.detection.problems.conditions import follow_silence
+from streamcp.detection.problems.watch import close_by_order, miss_reading, watch_health
 from streamcp.detection.quality.loudness import judge_quality_alert, watch_noise
 from streamcp.detection.quality.missing import end_gap, watch_missing
 from streamcp.detection.quality.silence import hear_nothing, watch_deadline
@@ -27,7 +27,7 @@ from streamcp.detection.readings.noise import learn_pace, learn_scale, measure
 from streamcp.detection.readings.outliers import clear_next, fade_bursts, start_filter
 from streamcp.detection.readings.transforms import transformed
 from streamcp.detection.readings.window import append, extend_history, raw, slot_at
-from streamcp.detection.state.health import GONE, NEW_NORMAL, SILENCE_STORY
+from streamcp.detection.state.health import GONE, NEW_NORMAL, SILENCE_PROBLEM
 from streamcp.detection.state.peaks import fade
 from streamcp.detection.state.stream import BLOCK, Stream, Window
 from streamcp.detection.state.workspace import (
@@ -97,7 +97,7 @@ def _take(stream: Stream, window: Window, time: int, value: float, work: Workspa
         return
     if stream.gap.is_silent:  # a deadline may have passed unseen
         if work.params.finds_problems:
-            fall_silent(stream, window, work)
+            follow_silence(stream, window, work)
         stream.gap.is_silent = False
     if stream.gap.length:
         end_gap(stream, work)
@@ -114,9 +114,7 @@ def _miss(stream: Stream, window: Window, time: int, work: Workspace) -> None:
     heard = work.notice_count
     watch_missing(stream, window, time, work)
     if work.params.finds_problems:
-        hear_alerts(stream, window, work, heard)
-        if stream.gap.is_silent:
-            fall_silent(stream, window, work)
+        miss_reading(stream, window, work, heard)
 
 
 @kernel
@@ -157,7 +155,7 @@ def _enter(
     if (work.params.has_bounds or work.params.has_warning_bounds) and owed(stream):
         announce_breach(stream, window, work)
     if work.params.finds_problems:
-        watch_health(stream, window, work, heard)
+        watch_health(stream, window, time, value, work, heard)
 
 
 @kernel
@@ -205,9 +203,9 @@ def _fade(stream: Stream, work: Workspace) -> None:
 def _carry_out(stream: Stream, window: Window, work: Workspace, command: int, kinds: Any) -> None:
     if command == FALL_SILENT:
         hear_nothing(stream, window, work.params)
-        fall_silent(stream, window, work)
+        follow_silence(stream, window, work)
     elif command in (ABANDON, ACCEPT):
-        if command == ABANDON and kinds[SILENCE_STORY]:
+        if command == ABANDON and kinds[SILENCE_PROBLEM]:
             stream.gap.is_silent = False
         close_by_order(stream, window, work, GONE if command == ABANDON else NEW_NORMAL, kinds)
     else:

@@ -39,6 +39,12 @@ class Settings(BaseModel):
         le=1e15,
         description="Mean readings between false alerts on Gaussian noise.",
     )
+    min_score: float = Field(
+        default=1,
+        ge=0.1,
+        le=1000,
+        description="The score at which a problem opens. Lower hears more, and pages more.",
+    )
     min_change: float = Field(
         default=0, ge=0, description="Ignore smaller changes, in the sensor's units."
     )

@@ -175,9 +175,9 @@ class StreamTable:
         return summarise(self._streams, self._windows, rows, self.settings)
 
     def open_problems(self, rows: Ints) -> Counter[tuple[Watched, Severity]]:
-        stories = self._streams["health"]["stories"]
-        row, kind = stories["is_open"][rows].nonzero()
-        pairs = zip(kind.tolist(), stories["severity"][rows[row], kind].tolist(), strict=True)
+        problems = self._streams["health"]["problems"]
+        row, kind = problems["is_open"][rows].nonzero()
+        pairs = zip(kind.tolist(), problems["severity"][rows[row], kind].tolist(), strict=True)
         return Counter((get_args(Watched)[kind], SEVERITIES[severity]) for kind, severity in pairs)
 
     def newest_time(self, row: int) -> int:

@@ -16,13 +16,9 @@ _TOGETHER_SECONDS, _TOGETHER_READINGS = 30, 3
 _RANKS = {severity: rank for rank, severity in enumerate(get_args(Severity))}
 
 
-def score_of(problem: Problem) -> float:
-    return problem.magnitude
-
-
 def badness(problem: Problem) -> tuple[int, float]:
     """A sorting key: by severity, then by score."""
-    return _RANKS[problem.severity], score_of(problem)
+    return _RANKS[problem.severity], problem.score
 
 
 class Incident(Struct, frozen=True, omit_defaults=True):

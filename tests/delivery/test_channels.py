@@ -45,8 +45,7 @@ class Line:
 
 def racks(status="opened", numbers=range(200), **fields):
     return [
-        make_problem(f"r{n}", status, stream=f"rack-{n}", magnitude=n / 10, **fields)
-        for n in numbers
+        make_problem(f"r{n}", status, stream=f"rack-{n}", score=n / 10, **fields) for n in numbers
     ]
 
 
@@ -155,7 +154,7 @@ def test_chat_does_not_wait_for_ever_for_the_last_of_a_group():
 def test_a_webhook_gets_the_digest(body, words):
     with Hook() as hook:
         line = Line(WebhookConfig(url=hook.url, body=body, send="problems", budget=1))
-        line.tell(make_problem("a"), make_problem("b", kind="noise", stream="held", magnitude=1))
+        line.tell(make_problem("a"), make_problem("b", kind="noise", stream="held", score=1))
         line.tell(now=DAY)
     assert hook.accepted == ["a-opened", "digest-0"]
     assert words in hook.calls[1].body

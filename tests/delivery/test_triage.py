@@ -93,7 +93,7 @@ def test_a_backlog_pages_for_what_is_open_once_it_has_been_read():
 def test_incidents_go_by_onset_and_severity_not_by_arrival():
     desk = Desk(body="text")
     early = {"time": "2020-03-01T07:00:00Z", "detected_time": "2020-03-01T07:00:04Z"}
-    first = [make_problem("a", magnitude=20), make_problem("b"), make_problem("old", **early)]
+    first = [make_problem("a", score=20), make_problem("b"), make_problem("old", **early)]
     assert desk.incidents(*first) == ["a", "a", "old"]
     assert desk.incidents(make_problem("c"), make_problem("d", severity="critical"), now=90) == [
         "d",
@@ -170,10 +170,10 @@ def test_an_incident_ends_after_an_earlier_release_has_rewritten_one_of_its_prob
 
 def test_a_spent_budget_lets_through_the_critical_and_the_far_larger_and_digests_the_rest():
     desk = Desk(budget=2, group_by="host")  # which makes each of these an incident
-    burst = [make_problem(f"p{size}", magnitude=size) for size in (5, 9, 7, 6)]
+    burst = [make_problem(f"p{size}", score=size) for size in (5, 9, 7, 6)]
     assert desk(*burst) == ["p9 opened", "p7 opened"]
-    later = [make_problem(f"p{size}", magnitude=size) for size in (10, 30)]
-    assert desk(*later, make_problem("grave", severity="critical", magnitude=1), now=60) == [
+    later = [make_problem(f"p{size}", score=size) for size in (10, 30)]
+    assert desk(*later, make_problem("grave", severity="critical", score=1), now=60) == [
         "grave opened",
         "p30 opened",
     ]
@@ -194,15 +194,15 @@ def on_day(day, id_, **fields):
 
 
 def test_a_storm_does_not_raise_the_bar_for_the_week():
-    storm = [on_day(0, f"s{n}", magnitude=20) for n in range(100)]
-    later = [on_day(day, f"d{day}", magnitude=19) for day in range(1, 8)]
+    storm = [on_day(0, f"s{n}", score=20) for n in range(100)]
+    later = [on_day(day, f"d{day}", score=19) for day in range(1, 8)]
     assert len(forecast(receiver(budget=10), storm + later)[0]) == 107
 
 
 def test_a_budget_of_one_a_week_lets_through_about_one_a_week():
     dice = np.random.default_rng(0)
     days = np.sort(dice.uniform(0, 7 * 400, 400))
-    problems = [on_day(day, f"p{day}", magnitude=dice.lognormal(2, 0.7)) for day in days]
+    problems = [on_day(day, f"p{day}", score=dice.lognormal(2, 0.7)) for day in days]
     assert 0.75 < len(forecast(receiver(budget=0.143), problems)[0]) / 400 <= 1
 
 
@@ -210,14 +210,14 @@ def test_a_budget_keeps_about_its_number_and_mostly_the_largest():
     dice = np.random.default_rng(0)
     times = (rfc3339(int(t) * SECOND) for t in np.sort(dice.uniform(DAY, 29 * DAY, 28 * 140)))
     problems = [
-        make_problem(f"p{n}", time=time, detected_time=time, magnitude=dice.lognormal(2, 0.7))
+        make_problem(f"p{n}", time=time, detected_time=time, score=dice.lognormal(2, 0.7))
         for n, time in enumerate(times)
     ]
     sent, counts = forecast(receiver(budget=10, group_by="host"), problems)
     assert 8 <= len(sent) / 28 <= 12
     assert counts["pages"] + counts["budget"] == len(problems)
-    top_tenth = np.quantile([problem.magnitude for problem in problems], 0.9)
-    assert np.mean([notice.problem.magnitude >= top_tenth for notice in sent]) > 0.85
+    top_tenth = np.quantile([problem.score for problem in problems], 0.9)
+    assert np.mean([notice.problem.score >= top_tenth for notice in sent]) > 0.85
 
 
 @pytest.mark.parametrize(

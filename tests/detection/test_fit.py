@@ -48,18 +48,13 @@ def test_warm_equals_cold(penalty, name):
 
 
 @pytest.mark.parametrize("penalty", ["exp", "l1"])
-def test_a_problem_has_the_level_of_a_cold_fit_on_each_hop(penalty):
-    rng = np.random.default_rng(0)
-    y = rng.standard_normal(3000) + np.r_[np.zeros(2000), rng.uniform(20, 40, 125).repeat(8)]
-    detector = Detector(emit="problems", penalty=penalty)
-    detector.update(y[:2100])
-    work, health, hops = _scratch.workspace[0], detector._table._streams[0]["health"], 0
-    for stop in range(2101, 3000):
-        detector.update(y[stop - 1])
-        if health["course"]["solved"] == stop and work["first"] + work["n"] == stop:
-            residuals = y[stop - 256 : stop] - health["stories"][0]["expected"]
-            lam = work["strength"] * work["unit"]
-            cold = mean_filter(residuals, lam / 256, lam * work["params"]["convexity"], penalty).x
-            assert work["fitted"][: work["n"]][-8:] == pytest.approx(cold[-8:], abs=0.1)
-            hops += 1
-    assert hops > 30
+def test_a_problem_has_the_level_of_a_cold_fit(penalty):
+    y = np.random.default_rng(0).standard_normal(2100) + np.repeat([0, 1.5], [2000, 100])
+    detector, work = Detector(emit="problems", penalty=penalty), _scratch.workspace[0]
+    detector.update(y[:2000])
+    (opened,) = next(filter(None, map(detector.update, y[2000:])))
+    stop, lam = opened.detected_index + 1, work["strength"] * work["unit"]
+    sigma = lam * work["params"]["convexity"]
+    cold = mean_filter(y[stop - 256 : stop], lam / 256, sigma, penalty).x
+    assert stop > 2005
+    assert opened.level == pytest.approx(cold[-1], abs=0.05)

@@ -324,6 +324,154 @@ def buffer_arrives_after_live_readings(r):
     return Case(y[order], 300 * order, quiet=(7 * 288, len(y)))
 
 
+def duty(r: Generator, n: int, on: tuple[int, int], off: tuple[int, int]) -> Series:
+    return np.concatenate(
+        [
+            np.repeat([1, 0], [r.integers(*on), r.integers(*off)])
+            for _ in range(n // (on[0] + off[0]) + 1)
+        ]
+    )[:n]
+
+
+def office(hour: Series, day: Series) -> Series:
+    """1 at midday on a working day, and 0 at night and at weekends."""
+    return np.exp(-(((hour - 13) / 4.2) ** 4)) * (day % 7 < 5)
+
+
+def business(r: Generator, days: int) -> Series:
+    """Requests a second, counted each minute: about 30 in working hours, and few otherwise."""
+    hour, day = calendar(days, 60)
+    rate = (
+        0.005 + 30 * np.exp(-(((hour - 12) / 4.2) ** 4)) * np.where(day % 7 < 5, 1, 0.01)
+    ) * r.normal(1, 0.08, days)[day]
+    return r.poisson(60 * rate * np.exp(0.12 * autoregressive(r, len(hour), 0.5))) / 60
+
+
+# What is plain beside the noise, though small beside the daily cycle.
+@case(stray=1)
+def a_fifth_of_the_traffic_goes(r):
+    hour, _ = calendar(15, 60)
+    y, at = traffic(r, hour), 14 * 1440 + 780
+    y[at : at + 90] *= 0.8
+    return Case(
+        y, 60, (at, at + 30), (7 * 1440, at), at + 80, ("recovered", at + 90, at + 150), most=1
+    )
+
+
+@case(stray=1)
+def a_burst_of_slow_answers(r):
+    y = r.lognormal(3.4, 0.08, 7 * 1440 + 200)
+    y[r.integers(0, 10_000, 8)] *= 3  # lone slow minutes are ordinary
+    y[10_080:10_104:3] *= r.uniform(2, 4, 8)
+    return Case(y, 60, (10_080, 10_100), (1440, 10_080), ends=("recovered", 10_100, 10_200), most=1)
+
+
+# "Recovered" and "new normal" are true.
+@case(stray=2)
+def a_leak_is_not_over_at_midday(r):
+    hour, day = calendar(50, 3600)
+    y = (
+        6 + 14 * np.maximum(np.sin((hour - 5) * np.pi / 18), 0) * r.normal(1, 0.1, 50)[day]
+    ) * r.normal(1, 0.04, len(hour))
+    y[42 * 24 :] += 6
+    return Case(
+        y,
+        3600,
+        (42 * 24, 44 * 24),
+        (21 * 24, 42 * 24),
+        49 * 24 + 14,
+        most=1,
+        settings={"accept_after": "30d"},
+    )
+
+
+@case(stray=1)
+def a_leak_is_no_normal_while_it_climbs(r):
+    k = np.arange(14 * 288) - 10 * 288
+    y = 60 + np.maximum(k, 0) * 90 / (4 * 288) + 2 * autoregressive(r, len(k), 0.8)
+    return Case(y, 300, (2880, 2880 + 288), (288, 2880), len(k) - 10, most=3)
+
+
+@case()
+def a_young_stream_goes_down(r):
+    return Case(held(r, [100, 0], [600, 3000], 0.5), 1, (600, 610), (0, 600), 3590, most=1)
+
+
+@case()
+def frozen_after_an_excursion(r):
+    y = np.r_[held(r, [20, 30], [3000, 100]), np.full(1000, 20.1)]
+    return Case(y, 60, (3000, 3010), (0, 3000), 4090, most=2)
+
+
+@case(stray=0.3)
+def four_times_the_traffic_is_not_over(r):
+    hour, day = calendar(30, 900)
+    return Case(
+        traffic(r, hour) * np.where(day >= 28, 4, 1),
+        900,
+        (28 * 96, 28 * 96 + 8),
+        open_at=28 * 96 + 92,
+    )
+
+
+# Trouble that comes and goes.
+@case(stray=1)
+def half_the_pings_get_no_answer(r):
+    y = r.normal(47, 2, 3 * 1440 + 360)
+    y[r.random(len(y)) < np.where(np.arange(len(y)) < 4320, 0.001, 0.5)] = np.nan
+    return Case(y, 60, (4320, 4440), (200, 4320))
+
+
+@case(stray=1)
+def a_third_of_the_probes_fail(r):
+    up = r.random(3 * 1440 + 720) > np.where(np.arange(5040) < 4320, 0.001, 0.33)
+    return Case(up.astype(float), 60, (4320, 4440), (200, 4320), 5030, most=3)
+
+
+@case(stray=1)
+def flaps_for_twelve_hours(r):
+    down = np.r_[np.zeros(7 * 1440), duty(r, 720, (6, 15), (8, 25)), np.zeros(300)]
+    return Case(
+        np.where(down, r.poisson(3, len(down)), r.normal(200, 8, len(down))),
+        60,
+        (10_080, 10_095),
+        (200, 10_080),
+        most=3,
+    )
+
+
+@case(stray=1)
+def one_night_costs_a_hundred_days(r):
+    y = r.lognormal(2.3, 0.4, 40)
+    y[21] = 1200
+    return Case(y, DAY, (21, 23), (0, 21))
+
+
+# What is ordinary stays quiet.
+@case(stray=2)
+def mornings_are_not_noise(r):
+    return Case(business(r, 35), 60, quiet=(7 * 1440, 35 * 1440))
+
+
+@case(stray=1)
+def short_job_every_night(r):
+    hour, day = calendar(28, 60)
+    start = 2.85 + r.uniform(0, 0.1, 28)[day]
+    y = (
+        70
+        + r.normal(0, 0.05, len(hour))
+        + r.uniform(8, 16, 28)[day] * ((hour >= start) & (hour < start + 0.17))
+    )
+    return Case(y, 60, quiet=(7 * 1440, len(y)))
+
+
+@case(stray=1)
+def back_to_work_after_the_holidays(r):
+    hour, day = calendar(59, 900)
+    y = (150 + 850 * office(hour, day) * ((day < 31) | (day >= 42))) * r.normal(1, 0.05, len(hour))
+    return Case(y, 900, quiet=(42 * 96, 59 * 96))
+
+
 def run(made: Case) -> tuple[set[str], int]:
     """What it failed to do, and its stray pages."""
     n = len(made.values)

@@ -32,7 +32,7 @@ def test_the_layouts_are_those_of_their_formats():
     assert digest(format3.STREAM, format3.SLOT, format3.HELD) == "5c2b42f54491"
     assert (packing.FORMAT, digest(packing.STREAM, packing.SLOT, packing.HELD)) == (
         4,
-        "542cc03f7bf0",
+        "b0fa572f39bd",
     )
 
 
@@ -98,3 +98,27 @@ def test_a_newer_format_is_refused():
         Detector().__setstate__(
             saved | {"state": saved["state"][:2] + b"\x09" + saved["state"][3:]}
         )
+
+
+def troubled(name):
+    """Values and times of 28 days and more. The trouble lasts from reading 4,150 to 4,250."""
+    times = 1_767_571_200 + 600 * np.arange(5200)
+    y, during = (
+        50 + NOISE + 20 * np.sin(times * 2 * np.pi / 86400) * ("cycle" in name),
+        slice(4150, 4250),
+    )
+    y[during] += 15 * ("high" in name) + 4 * NOISE[during] * ("loud" in name)
+    y[during] = 50.0 if "stuck" in name else y[during]
+    return y, times
+
+
+@pytest.mark.parametrize("name", ["high", "high cycle", "loud", "stuck", "cycle"])
+def test_trouble_that_goes_on_through_an_upgrade_from_format_3_is_one_problem(name):
+    """`problems-v3.pickle` holds detectors of that release after 4,200 readings, with open ids."""
+    detector, ids = pickle.loads((FOLDER / "problems-v3.pickle").read_bytes())[name]
+    y, times = troubled(name)
+    found = detector.update(y[4200:5100], times[4200:5100])
+    assert [(p.id, p.outcome) for p in found] == [(id_, "recovered") for id_ in ids]
+    assert all(p.detected_index >= 4250 for p in found)
+    (page, *_) = detector.update(y[5100:] - 12, times[5100:])
+    assert (page.index, page.basis) == (5100, "season" if "cycle" in name else "recent")

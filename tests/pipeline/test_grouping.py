@@ -15,7 +15,7 @@ def groups(*stories, group_by=()):
 def test_those_of_a_kind_that_begin_together_are_a_group_with_the_worst_first():
     assert groups(
         problem_of("s", "a", 100),
-        problem_of("s", "b", 120, magnitude=90.0),
+        problem_of("s", "b", 120, score=90.0),
         problem_of("s", "c", 130),
         problem_of("s", "d", 131),  # near the last, but not the first
         problem_of("s", "e", 132),

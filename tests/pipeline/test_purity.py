@@ -26,7 +26,7 @@ def rough_partition(seed, seconds=600):
     level, awake = np.zeros(12), np.ones(12, bool)
     messages = []
     for now in range(seconds):
-        level += (random.random(12) < 0.015) * random.choice([-8, 8], 12)
+        level += (random.random(12) < 0.015) * random.choice([-30, 30], 12)
         awake ^= random.random(12) < np.where(awake, 0.008, 0.015)
         readings = [
             (f"s{i}", {}, now - 2 * (random.random() < 0.02), level[i] + random.normal())

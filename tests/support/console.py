@@ -74,6 +74,7 @@ def problem_of(name, id, second=150, until=None, **fields):
         "expected": 50.0,
         "level": 20.0,
         "magnitude": 30.0,
+        "score": 30.0,
         "index": second,
         "time": rfc3339(START + second * SECOND),
         "end_index": None,

@@ -57,6 +57,7 @@ def make_problem(id="p1", status="opened", **fields):
         "expected": 71.3,
         "level": 78.9,
         "magnitude": 9.5,
+        "score": 9.5,
         "index": 300,
         "time": "2020-03-01T10:15:00Z",
         "end_index": 1020 if is_closed else None,

@@ -25,6 +25,7 @@ SETTINGS = {
         "critical_below": 35,
         "breach_after": 1200,
         "silent_after": 1500,
+        "min_score": 0.8,
     },
 }
 

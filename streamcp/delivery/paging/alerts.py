@@ -19,7 +19,7 @@ from streamcp.delivery.paging import wording
 from streamcp.delivery.paging.channel import Channel, urgency
 from streamcp.delivery.paging.records import Digest, Notice, Page
 from streamcp.delivery.paging.triage import Triage
-from streamcp.pipeline.grouping import badness, score_of
+from streamcp.pipeline.grouping import badness
 from streamcp.problems import Problem
 from streamcp.text import printable
 
@@ -135,7 +135,7 @@ class ProblemAlerts(Channel):
         } | ({"wave_id": page.wave} if page.wave else {})
         notes = {name: getattr(problem, name) for name in _ANNOTATED}
         # Templates can compare text, but not read a number from it.
-        notes["rank"] = f"{score_of(problem):011.6f}-{problem.id}"
+        notes["rank"] = f"{problem.score:011.6f}-{problem.id}"
         notes["summary"] = wording.summary(problem)
         notes["grouped_by"] = ", ".join(name for name, _ in page.incident.labels or ()) or None
         if not state.ended and (seen := self._triage.controls.acknowledgement_of(problem)):

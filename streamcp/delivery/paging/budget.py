@@ -2,7 +2,6 @@
 
 from msgspec import Struct
 
-from streamcp.pipeline.grouping import score_of
 from streamcp.problems import Problem
 
 DAY = 86_400
@@ -24,7 +23,7 @@ class Budget(Struct):
         """Ask for each page of an incident, until one is admitted."""
         self._age(per_day, now)
         # A small budget can save up, or two incidents in a quiet month would be one too many.
-        score, allowance = score_of(problem), per_day if per_day >= 1 else 3
+        score, allowance = problem.score, per_day if per_day >= 1 else 3
         if problem.kind in _UNRANKED:
             goes = self.spent <= (allowance - 1) / 2
         else:

@@ -24,6 +24,7 @@ _ENDINGS = {
 _SILENCES = {
     "missing_readings": "has sent only missing readings",
     "no_messages": "has stopped sending, with no usable reading",
+    "intermittent": "often sends missing readings",
     None: "has sent no usable reading",  # an earlier release did not say why
 }
 

@@ -148,6 +148,13 @@ def breach_to_page(stream: Stream) -> int:
 
 
 @kernel
+def readings_inside(stream: Stream) -> int:
+    """Since the last that was past any bound."""
+    critical, warning = stream.bounds.run, stream.warning_bounds.run
+    return min(critical or warning, warning or critical)
+
+
+@kernel
 def note_page(stream: Stream, severity: int) -> None:
     """A critical page stands for the warning on the way too."""
     for each in range(WARNING, severity + 1):

@@ -10,7 +10,7 @@ from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.alarms.envelope import has_collapsed
 from streamcp.detection.changes import move as moves
-from streamcp.detection.changes.precedents import age_of, is_within_state, minute_of
+from streamcp.detection.changes.precedents import is_within_state, minute_of
 from streamcp.detection.state.stream import PRECEDENTS, Precedent, Stream
 from streamcp.detection.state.workspace import Workspace
 from streamcp.kinds import STEP
@@ -63,20 +63,6 @@ def _has_precedents(stream: Stream, level: float, size: float, work: Workspace) 
     if alike >= th.OCCURRENCES and longest < th.HOME * _longest_stay(stream, -move.sign):
         _set_overdue(stream, longest)
     return True
-
-
-@kernel
-def is_known_state(stream: Stream, sign: int, level: float, lasted: int, memory: float) -> bool:
-    """Whether several moves in the last `memory` readings led to this level, for about as long."""
-    count, longest = 0, 0.0
-    for k in range(PRECEDENTS):
-        past = stream.precedents[k]
-        is_alike = (
-            _distance(past, level) <= th.SAME_LEVEL * math.exp(past.size) + stream.noise.scale
-        )
-        if past.sign == sign and is_alike and age_of(stream, past) < memory:
-            count, longest = count + 1, max(longest, past.stay)
-    return count >= th.OCCURRENCES and lasted < th.OVERSTAY * longest
 
 
 @kernel

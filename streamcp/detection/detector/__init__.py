@@ -96,6 +96,15 @@ class Detector:
         size = float(self._table.summary(np.array([self._row])).sensitivity[0])
         return None if math.isnan(size) else size
 
+    @property
+    def score(self) -> float | None:
+        """How unusual the stream is now; a problem opens at `min_score`.
+
+        None for its first readings, and unless problems are emitted.
+        """
+        score = float(self._table.summary(np.array([self._row])).score[0])
+        return None if math.isnan(score) else score
+
     def __getstate__(self) -> dict[str, Any]:
         return _header(self._table) | _saved(self._table, self._row)
 

@@ -13,7 +13,7 @@ from streamcp.detection.settings import Settings
 from streamcp.detection.storage.packing import SLOT, STREAM
 from streamcp.events import Context
 from streamcp.problems import ProblemContext
-from streamcp.readings import Floats, Ints
+from streamcp.readings import SECOND, Floats, Ints
 
 _Points = tuple[Ints, Floats, Floats]  # indices, epoch seconds and values
 
@@ -60,11 +60,14 @@ def _context(
     return context
 
 
-def band_at(streams: Any, row: int, indices: Ints, seconds: Floats, settings: Settings) -> Floats:
-    """Three rows: expected, low and high."""
-    band = np.empty((3, len(indices)))
-    _fill_band()(streams, row, indices, seconds, settings.transform == "angle", band)
-    return band
+def band_at(streams: Any, rows: Any, indices: Ints, seconds: Floats, settings: Settings) -> Floats:
+    """Expected, low and high: at points of one stream, or at a point of each of several."""
+    band, hold_interval = np.empty((2, len(indices))), round((settings.hold_interval or 0) * SECOND)
+    _fill_band()(
+        streams, np.array(rows, np.int64, ndmin=1), (indices, seconds), hold_interval, band
+    )
+    expected, half = shown(band[0], settings), band[1]
+    return np.array([expected, expected - half, expected + half])
 
 
 def _points() -> _Points:
@@ -78,4 +81,6 @@ def _gather() -> Callable[..., tuple[int, bool, int]]:
 
 @cache
 def _fill_band() -> Callable[..., None]:
-    return specialised(fill_band, np.zeros(1, STREAM), 0, *_points()[:2], False, np.empty((3, 1)))
+    indices, seconds, _ = _points()
+    example = np.zeros(1, STREAM), indices, (indices, seconds), 0, np.empty((2, 1))
+    return specialised(fill_band, *example)

@@ -1,13 +1,9 @@
 """Picks the points that are needed to draw a change or a problem, and what each should read."""
 
-import math
 from typing import Any
 
 from streamcp.compiled import entry_point, inline_kernel
-from streamcp.detection.problems.baseline import spread_of
-from streamcp.detection.problems.calendar import SLOT, unit_at
-from streamcp.detection.problems.residual import baseline_at
-from streamcp.detection.readings.transforms import TURN
+from streamcp.detection.problems.expectation import expected_at, half_band, pace_of
 from streamcp.detection.readings.window import (
     index_at,
     index_of,
@@ -16,12 +12,10 @@ from streamcp.detection.readings.window import (
     raw,
     slot_at,
 )
-from streamcp.detection.state.health import LEVEL_STORY
 from streamcp.detection.state.stream import BLOCK, Slot, Stream, Window
 from streamcp.readings import NO_TIME, SECOND, Floats, Ints
 
 POINTS = 100
-BAND = 2.0  # standard deviations each side
 
 
 @entry_point
@@ -55,26 +49,17 @@ def gather(
 
 @entry_point
 def fill_band(
-    streams: Any, row: int, indices: Ints, seconds: Floats, is_angle: bool, band: Floats
+    streams: Any, rows: Ints, points: tuple[Ints, Floats], hold_interval: int, band: Floats
 ) -> None:
-    """Rows of what is expected at each point, by the baseline as it is now, and its two edges."""
-    stream = streams[row]
-    health, spread = stream.health, spread_of(stream)
-    is_open = health.stories[LEVEL_STORY].is_open
-    is_seasonal = health.course.is_seasonal if is_open else health.calendar.has_pattern
+    """Rows of what is expected at each point and half its band. A single row stands for all."""
+    indices, seconds = points
     for k in range(len(indices)):
-        time = NO_TIME if seconds[k] == NO_TIME / SECOND else int(seconds[k] * SECOND)
-        position = stream.count - (stream.intake.index - 1 - indices[k])
-        expected, width = baseline_at(stream, time, position, is_seasonal), spread
-        expected += health.course.offset if is_open else 0.0
-        expected = expected % TURN if is_angle else expected
-        if is_seasonal:
-            # Where a slot has few readings, their differences show the cycle rather than noise.
-            unit = unit_at(health.calendar, time // SLOT)
-            readings = max(SLOT / stream.intake.pace - 1, 0.0)
-            width = math.hypot(unit, min(stream.noise.settled, unit * math.sqrt(readings)))
-        band[0, k] = expected
-        band[1, k], band[2, k] = expected - BAND * width, expected + BAND * width
+        stream = streams[rows[min(k, len(rows) - 1)]]
+        time = NO_TIME if seconds[k] == NO_TIME / SECOND else int(seconds[k] * SECOND + 0.5)
+        position = stream.count - (stream.intake.index - 1 - stream.gap.length - indices[k])
+        pace = pace_of(stream, hold_interval)
+        band[0, k] = expected_at(stream, time, position, pace)
+        band[1, k] = half_band(stream, time, pace)
 
 
 @inline_kernel

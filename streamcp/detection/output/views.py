@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamcp import solver
 from streamcp.compiled import as_compiled
+from streamcp.detection.output.bulletins import LARGEST
 from streamcp.detection.output.context import band_at, shown
 from streamcp.detection.problems.calendar import SLOT, TROUBLED
 from streamcp.detection.readings.window import FARTHEST, oldest_block, strength
@@ -31,6 +32,10 @@ class Summary:
     noise: Floats
     sensitivity: Floats  # about the smallest lasting step that would alert
     warming_up: NDArray[np.bool_]
+    expected: Floats  # at the last reading, with its band
+    low: Floats
+    high: Floats
+    score: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,17 +57,26 @@ class View:
     warming_up: bool
 
 
-def _indices_of(stream: Any, slots: Any) -> Ints:
-    newest = int(stream["intake"]["index"]) - 1
+def _indices_of(count: Any, slots: Any) -> Ints:
+    newest = count - 1
     return np.asarray(newest - ((newest - slots["index"].astype(np.int64)) & 0xFFFF_FFFF))
 
 
 def summarise(streams: Any, windows: Any, rows: Ints, settings: Settings) -> Summary:
     count, level = streams["count"][rows], streams["level"][rows]
+    readings = streams["intake"]["index"][rows]
     known = count - streams["start"][rows]
     newest = windows[rows, (count - 1) % windows.shape[1]]
+    band = band_at(streams, rows, _indices_of(readings, newest), newest["time"] / SECOND, settings)
+    score = streams["health"]["score"]
+    band[:, score["seen"][rows] == 0] = np.nan
+    highest = np.maximum(score["level"][rows], score["noise"][rows] * settings.watches("noise"))
     return Summary(
-        readings=streams["intake"]["index"][rows],
+        expected=band[0],
+        low=band[1],
+        high=band[2],
+        score=np.where(score["weights"][rows, 0, 0] > 0, highest.clip(max=LARGEST), np.nan),
+        readings=readings,
         last_time=streams["intake"]["time"][rows],
         last_value=np.where(known > 0, shown(newest["value"] + newest["spike"], settings), np.nan),
         last_change_time=streams["move"]["last_time"][rows],
@@ -83,8 +97,8 @@ def view_of(streams: Any, windows: Any, row: int, settings: Settings) -> View:
     cleared = slots["value"][: max(0, int(stream["cleared"]) - first)]
     if len(cleared):
         fitted[: len(cleared)] = _fit(stream, cleared, settings)
-    indices = _indices_of(stream, slots)
-    if stream["health"]["baseline"]["ticks"]:
+    indices = _indices_of(int(stream["intake"]["index"]), slots)
+    if stream["health"]["baseline"]["blocks"]:
         expected, low, high = band_at(streams, row, indices, slots["time"] / SECOND, settings)
     else:  # nothing is expected yet, or problems are off
         expected = low = high = np.full(len(slots), np.nan)
@@ -118,9 +132,8 @@ def _past(stream: Any, first: int) -> tuple[Ints, Floats]:
 
 def _half_hours(calendar: Any) -> tuple[Ints, Floats]:
     days = calendar["days"][calendar["days"]["number"].argsort()]
-    days = days[
-        (days["number"] > max(calendar["today"] - DAYS, 0)) & (days["number"] <= calendar["today"])
-    ]
+    today = int(calendar["slot"]) // SLOTS + 1
+    days = days[(days["number"] > max(today - DAYS, 0)) & (days["number"] <= today)]
     codes = (days["slots"] & ~np.uint16(TROUBLED)).astype(np.uint32)
     values = (codes << np.uint32(16)).view(np.float32) + days["origin"][:, None]
     slots = (days["number"].astype(np.int64)[:, None] - 1) * SLOTS + np.arange(SLOTS)

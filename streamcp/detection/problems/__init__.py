@@ -1,13 +1,14 @@
-"""What is normal for a stream, and what is wrong with it now.
+"""What is normal for a stream, and what is wrong with it now. `docs/score.md` has the formulas.
 
-watch        takes each tick through the rest
-baseline     the level, trend and spread
-calendar     the daily and weekly pattern, kept as `codes`
-ladder       how far the stream has stayed from those, for how long
-departures   runs a ladder against each
-residual     the convex program on what they leave
-opening      whether a change, a departure or a breach is news
-level        how a problem of level goes on, and ends
-quality      problems of noise, stuck sensors and silence
-story        the messages of a problem
+watch        takes each reading through the rest
+expectation  what a reading should be, and its band
+baseline     the level, trend and spread behind that
+calendar     the daily and weekly pattern behind it, kept as `codes`
+score        how unusual the residuals are
+limits       the history against which they are scored
+departure    when the level leaves what is expected, and when it is back
+segment      the convex program on the residuals, for a level, an onset and an end
+level        problems of level, from departures and breaches
+conditions   problems of noise, stuck sensors and silence
+messages     opens and closes them all
 """

@@ -1,187 +1,230 @@
-"""The daily and weekly pattern, from the last three weeks by the half hour.
+"""The daily and weekly pattern, from the mean of each half hour of the last three weeks.
 
-There are five forecasts: the usual day, the usual such weekday, yesterday, and the usual day an
-hour early or late. The one that has been nearest lately is what is expected, so a weekend, a second
-holiday or a change of the clocks needs no rule of its own. Each *leans* slowly towards the
-readings, as weather or demand moves whole days up and down.
+What is expected is the usual day, the usual such weekday, or yesterday: whichever has been nearest.
+The others, and the usual day an hour early or late, excuse a reading while they are about as near.
+So a weekend, a second holiday or a change of the clocks needs no rule of its own.
 """
 
 import math
 
+import numpy as np
+
 from streamcp.compiled import inline_kernel, kernel
 from streamcp.detection.problems import thresholds as th
+from streamcp.detection.problems.baseline import learning_rate
 from streamcp.detection.problems.codes import UNKNOWN, decode, encode, narrowed
 from streamcp.detection.state.health import (
     DAILY,
     DAYS,
     EARLY,
+    FLAT,
     FORECASTS,
+    HABIT_SLOTS,
+    LATE,
+    NEARBY,
     SLOTS,
     WEEKLY,
     YESTERDAY,
     Calendar,
+    Knots,
 )
-from streamcp.detection.state.workspace import Workspace
 from streamcp.readings import SECOND
 
-DAY_SECONDS = 86400
-SLOT_SECONDS = DAY_SECONDS // SLOTS
+DAY_SECONDS, WEEK = 86400, 7
+SLOT_SECONDS, HOUR = DAY_SECONDS // SLOTS, SLOTS // 24
 SLOT = SLOT_SECONDS * SECOND
-TROUBLED = 1  # the last bit of a slot's code says that a problem was open
-HOUR = SLOTS // 24
+TROUBLED = 1  # the last bit of a slot's code says that the stream was not as usual
+NEARER = (1 + th.PATTERN) / 2  # the share of an error that is clearly less
+HABIT_CODE = 16  # times the root of a score, which then fits in a byte
+
+
+@kernel
+def _median(calendar: Calendar, slot: int, apart: int, days: int, left_out: int) -> float:
+    """Of this slot on so many earlier days. Within a departure, of days before that."""
+    first, is_frozen = apart, calendar.frozen[0] < slot <= calendar.frozen[1]
+    first += (slot - calendar.frozen[0]) // (SLOTS * apart) * apart if is_frozen else 0
+    a = b = c = d = -math.inf  # the four largest
+    count = 0
+    for back in range(first, min(first + days * apart, DAYS), apart):
+        day = calendar.days[(slot // SLOTS + 1 - back) % DAYS]
+        code = int(day.slots[slot % SLOTS])
+        if day.number == slot // SLOTS + 1 - back and code != UNKNOWN and not code & left_out:
+            value, count = day.origin + decode(code & ~TROUBLED), count + 1
+            d, c = max(d, min(c, value)), max(c, min(b, value))
+            b, a = max(b, min(a, value)), max(a, value)
+    return (a, b, c, d)[(count - 1) // 2] / 2 + (a, b, c, d)[count // 2] / 2 if count else math.nan
+
+
+@kernel
+def forecast(calendar: Calendar, which: int, slot: int) -> float:
+    """Where another knows nothing, the daily forecast stands in. That may be NaN."""
+    value = math.nan
+    if which in (WEEKLY, YESTERDAY):
+        is_weekly = which == WEEKLY
+        apart, days, left_out = (WEEK, DAYS // WEEK, 0) if is_weekly else (1, 1, TROUBLED)
+        value = _median(calendar, slot, apart, days, left_out)
+    elif which != DAILY:
+        value = _daily(calendar, slot + (HOUR if which == EARLY else -HOUR))
+    return _daily(calendar, slot) if math.isnan(value) else value
 
 
 @inline_kernel
-def forecast(calendar: Calendar, which: int, slot: int) -> float:
-    """Less the origin. NaN for a slot in which the stream has had no readings."""
-    lean = float(calendar.lean[which]) * decode(calendar.scatter[slot % SLOTS])
-    if which >= EARLY:
-        which, slot = DAILY, slot + (HOUR if which == EARLY else -HOUR)
-    return decode(calendar.profiles[which, slot % SLOTS]) + lean
+def _daily(calendar: Calendar, slot: int) -> float:
+    if abs(slot - calendar.slot) <= HOUR:
+        return float(calendar.daily[slot % NEARBY])
+    return _median(calendar, slot, 1, WEEK, 0)
 
 
 @kernel
-def pattern_at(calendar: Calendar, time: int, pace: float) -> float:
-    """Readings that come several to a slot get a line between the slots' centres."""
-    slot = time // SLOT
-    here = forecast(calendar, calendar.chosen, slot)
-    share = (time - slot * SLOT + pace / 2) / SLOT - 0.5
-    there = forecast(calendar, calendar.chosen, slot + (1 if share > 0 else -1))
-    if pace < 0.75 * SLOT and not math.isnan(there):
-        here += (there - here) * abs(share)
-    return calendar.origin + here
+def knots_at(calendar: Calendar, slot: int, pace: float) -> Knots:
+    """NaN without a pattern. Readings that come several to a slot get a line through them."""
+    if calendar.chosen == FLAT:
+        return math.nan, math.nan, math.nan
+    before = here = after = forecast(calendar, calendar.chosen, slot)
+    if pace < 0.75 * SLOT_SECONDS:
+        before = forecast(calendar, calendar.chosen, slot - 1)
+        after = forecast(calendar, calendar.chosen, slot + 1)
+    return here if math.isnan(before) else before, here, here if math.isnan(after) else after
 
 
 @kernel
-def unit_at(calendar: Calendar, slot: int) -> float:
-    """The usual residual at this time of day. Counts and sunshine scatter with their level."""
-    return decode(calendar.scatter[slot % SLOTS]) + th.POOLED * calendar.error
+def scatter_at(calendar: Calendar, slot: int, pace: float) -> float:
+    """The mean absolute residual at this time of day, or near it. 0 until that is known."""
+    here, apart = decode(calendar.scatter[slot % SLOTS]), HOUR if pace > 1.5 * SLOT_SECONDS else 1
+    before = decode(calendar.scatter[(slot - apart) % SLOTS]) or here
+    after = decode(calendar.scatter[(slot + apart) % SLOTS]) or here
+    is_known = here > 0 and _days(calendar.scattered, pace) > 2
+    return max(here, (before + here + after) / 3) if is_known else 0.0
+
+
+@inline_kernel
+def _days(slots: int, pace: float) -> float:
+    return slots * max(pace, SLOT_SECONDS) / DAY_SECONDS
+
+
+@inline_kernel
+def _error(calendar: Calendar, which: int) -> float:
+    return float(calendar.lately[which] + th.LASTING_WEIGHT * calendar.lasting[which])
 
 
 @kernel
-def record(calendar: Calendar, value: float, is_troubled: bool) -> None:
-    day = calendar.days[calendar.today % DAYS]
-    day.slots[calendar.slot % SLOTS] = encode(value - day.origin) & ~TROUBLED | int(is_troubled)
+def begin_slot(calendar: Calendar, slot: int, flat: float, pace: float) -> None:
+    """Work out all that the readings of this slot will need. `flat` is the baseline's forecast."""
+    is_next = 0 < slot - calendar.slot <= 2 * HOUR
+    for near in range(calendar.slot + HOUR + 1 if is_next else slot - HOUR, slot + HOUR + 1):
+        calendar.daily[near % NEARBY] = _median(calendar, near, 1, WEEK, 0)
+    for skipped in range(max(calendar.slot, slot - HABIT_SLOTS) + 1, slot + 1):
+        calendar.habits[skipped % HABIT_SLOTS] = 0
+    calendar.slot, calendar.forecasts[FLAT], least = slot, flat, math.inf
+    for which in range(FLAT):
+        calendar.forecasts[which] = forecast(calendar, which, slot)
+        least = min(least, _error(calendar, which))
+    calendar.knots[0], calendar.knots[1], calendar.knots[2] = knots_at(calendar, slot, pace)
+    calendar.low = calendar.high = 0.0
+    for which in range(0 if math.isnan(calendar.knots[1]) else FLAT):
+        is_plausible = _error(calendar, which) <= th.PLAUSIBLE * least
+        other = narrowed(calendar.forecasts[which] - calendar.knots[1]) * is_plausible
+        calendar.low, calendar.high = min(calendar.low, other), max(calendar.high, other)
+    scatter = scatter_at(calendar, slot, pace)
+    scale = scatter / calendar.mean_scatter if scatter > 0 < calendar.mean_scatter else 1.0
+    calendar.weight = (1 + th.POOLING) / (scale + th.POOLING)
+    calendar.discount = 1 / max(th.HABIT * _habit(calendar, slot), 1.0)
+
+
+@inline_kernel
+def _habit(calendar: Calendar, slot: int) -> float:
+    """The score that this time of day has reached on two or three days of the last week."""
+    first = second = third = 0
+    for back in range(SLOTS, (WEEK + 1) * SLOTS, SLOTS):
+        code = 0
+        for near in range(slot - back - 1, slot - back + 2):
+            code = max(code, int(calendar.habits[near % HABIT_SLOTS]))
+        third, second = max(third, min(second, code)), max(second, min(first, code))
+        first = max(first, code)
+    return (second * second + third * third) / (2 * HABIT_CODE**2)
 
 
 @kernel
-def settle(calendar: Calendar) -> None:
-    """Which forecast was nearest to some trouble says nothing of what comes after it."""
-    for which in range(FORECASTS):
-        calendar.lately[which] = calendar.error
-
-
-@kernel
-def accept(calendar: Calendar) -> None:
-    """What was trouble is normal. It takes a day to become a forecast."""
-    calendar.resting, calendar.has_pattern = SLOTS, False
-    for number in range(DAYS):
-        for slot in range(SLOTS):
-            calendar.days[number].slots[slot] &= 0xFFFF - TROUBLED
-
-
-@kernel
-def score(calendar: Calendar, value: float, seconds: float, may_learn: bool) -> None:
-    """Note how near each forecast came in the slot that has ended, and choose among them."""
-    slot, chosen, value = calendar.slot, calendar.chosen, narrowed(value - calendar.origin)
-    miss, unit = abs(value - forecast(calendar, chosen, slot)), unit_at(calendar, slot)
-    calendar.known = min(calendar.known + 1, 1 << 20)
-    slowly = max(th.FORGET / (calendar.known + th.FORGET - 1), min(seconds / th.LASTING, 0.125))
-    quickly, leaning = min(seconds / th.LATELY, 0.5), min(seconds / th.LEAN, 0.25) * may_learn
-    tolerated, best = th.LIVE * calendar.lately[chosen], math.inf
-    for which in range(FORECASTS):
-        residual = value - forecast(calendar, which, slot)
-        error = miss if math.isnan(residual) else abs(residual)
-        share = th.BETTER * (th.BETTER if which >= EARLY else 1.0)  # clocks seldom change
-        # Without a branch, since which forecast is near is hard to predict.
-        may_take_over = (
-            (calendar.lately[which] <= tolerated)  # one that has just failed explains nothing
-            & (error < miss * share)
-            & ((miss > th.SWITCH * unit) | (calendar.lasting[which] < calendar.lasting[chosen]))
-        )
-        calendar.lately[which] += (error - calendar.lately[which]) * quickly
-        calendar.lasting[which] += (error - calendar.lasting[which]) * slowly * may_learn
-        surprise = residual / max(unit, abs(residual)) if abs(residual) > 0 else 0.0
-        calendar.lean[which] += (surprise - th.LEAK * calendar.lean[which]) * leaning
-        rank = calendar.lately[which] + th.LASTING_WEIGHT * calendar.lasting[which]
-        is_best = (rank < best) & (may_take_over | (which == chosen))
-        calendar.chosen, best = which if is_best else calendar.chosen, rank if is_best else best
-    if may_learn:
-        scatter = decode(calendar.scatter[slot % SLOTS])
-        days = calendar.known * seconds / DAY_SECONDS
-        if days > th.FIRST_DAYS:
-            miss = min(miss, th.CLIP * unit or miss)
-        calendar.error += (miss - calendar.error) * slowly
-        rate = min(max(th.FORGET / (1 + days), 1 / th.SCATTER_DAYS), 1.0)
-        calendar.scatter[slot % SLOTS] = encode(scatter + (miss - scatter) * rate)
-
-
-@kernel
-def begin_day(calendar: Calendar, number: int, level: float, trend: float, work: Workspace) -> None:
-    """Make the forecasts, and give the oldest day's place to this one. `trend` is for each day."""
-    calendar.today, calendar.origin = number, level
-    for which, apart, days in ((DAILY, 1, 7), (WEEKLY, 7, DAYS // 7), (YESTERDAY, 1, 1)):
-        _gather(calendar, apart, days, trend, work)
-        _sort(work, days)
-        _take_median(calendar, which, days, work)
-    calendar.amplitude += (_amplitude(calendar) - calendar.amplitude) / 2
+def end_slot(calendar: Calendar, error: float, pace: float, may_choose: bool) -> None:
+    """`error` is the baseline's. Only the start of a departure is learned from: it may recur."""
+    value, number = calendar.total / calendar.count, calendar.slot // SLOTS + 1
     day = calendar.days[number % DAYS]
     if day.number != number:
-        day.number, day.origin = number, level
+        day.number, day.origin = number, value
         for slot in range(SLOTS):
             day.slots[slot] = UNKNOWN
+    day.slots[calendar.slot % SLOTS] = encode(value - day.origin) & ~TROUBLED | calendar.is_troubled
+    lasted = calendar.slot - calendar.frozen[0] if calendar.slot < calendar.frozen[1] else 0
+    if not math.isnan(calendar.forecasts[DAILY]):
+        _grade_forecasts(calendar, value, error, pace, lasted < SLOTS)
+        if may_choose:
+            _choose(calendar, pace)
+    if lasted < 2 * HOUR:
+        _learn_scatter(calendar, calendar.misses / calendar.count, pace)
+        code = min(HABIT_CODE * math.sqrt(calendar.peak) + 0.5, 255.0)
+        calendar.habits[calendar.slot % HABIT_SLOTS] = int(code)
+    calendar.total = calendar.misses = calendar.peak = 0.0
+    calendar.count, calendar.is_troubled = 0, False
+
+
+@inline_kernel
+def _weekly_rate(slots: int, pace: float) -> float:
+    return learning_rate(slots, min(_days(1, pace), 1.0) / WEEK)
+
+
+@inline_kernel
+def _grade_forecasts(
+    calendar: Calendar, value: float, error: float, pace: float, is_lasting: bool
+) -> None:
+    calendar.known = min(calendar.known + is_lasting, 1 << 20)
+    slowly = _weekly_rate(calendar.known, pace) if is_lasting else 0.0
+    quickly, most = min(max(pace, SLOT_SECONDS) / th.LATELY, 0.5), math.inf
+    if _days(calendar.known, pace) > 2:
+        most = th.CLIP * max(calendar.lasting[FLAT], error)
+    for which in range(FORECASTS):
+        miss = abs(narrowed(value - calendar.forecasts[which]))
+        calendar.lately[which] += (miss - calendar.lately[which]) * quickly
+        # Squared, or any median would beat the mean of a skewed stream.
+        square = (1 - slowly) * np.float64(calendar.lasting[which]) ** 2 + slowly * min(
+            miss, most
+        ) ** 2
+        calendar.lasting[which] = math.sqrt(square)
 
 
 @kernel
-def _gather(calendar: Calendar, apart: int, days: int, trend: float, work: Workspace) -> None:
-    """Lay out earlier days as rows. What is not known is +∞ and -∞ by turns, which cancel."""
-    # Trouble that comes on the same day of most weeks is the schedule.
-    left_out = TROUBLED if apart == 1 else 0
-    for slot in range(SLOTS):
-        work.filler[slot] = math.inf
-    for row in range(days):
-        back = (row + 1) * apart
-        day = calendar.days[(calendar.today - back) % DAYS]
-        shift = day.origin - calendar.origin + trend * back
-        is_kept = day.number == calendar.today - back
-        for slot in range(SLOTS):
-            code, filler = int(day.slots[slot]), work.filler[slot]
-            is_known = is_kept & (code != UNKNOWN) & (code & left_out == 0)
-            work.days[row, slot] = shift + decode(code & ~TROUBLED) if is_known else filler
-            work.filler[slot] = filler if is_known else -filler
+def _choose(calendar: Calendar, pace: float) -> None:
+    best = YESTERDAY if _error(calendar, YESTERDAY) < _error(calendar, WEEKLY) else WEEKLY
+    best = best if _error(calendar, best) < NEARER * _error(calendar, DAILY) else DAILY
+    least = min(calendar.lasting[DAILY], calendar.lasting[WEEKLY], calendar.lasting[YESTERDAY])
+    share = th.PATTERN if calendar.chosen == FLAT else NEARER
+    has_pattern = _days(calendar.known, pace) >= 1 and least < share * calendar.lasting[FLAT]
+    calendar.chosen = best if has_pattern else FLAT
+
+
+@inline_kernel
+def _learn_scatter(calendar: Calendar, miss: float, pace: float) -> None:
+    calendar.scattered = min(calendar.scattered + 1, 1 << 20)
+    days, mean = _days(calendar.scattered, pace), calendar.mean_scatter
+    scatter = decode(calendar.scatter[calendar.slot % SLOTS])
+    if days > 2 and mean > 0:
+        scatter = scatter or mean
+        miss = min(miss, th.CLIP * (scatter + mean) / 2)
+    scatter += (miss - scatter) * min(learning_rate(days, 1 / WEEK), 1.0)
+    calendar.scatter[calendar.slot % SLOTS] = encode(scatter)
+    calendar.mean_scatter += (miss - mean) * _weekly_rate(calendar.scattered, pace)
 
 
 @kernel
-def _sort(work: Workspace, rows: int) -> None:
-    """Every column at once, which is several times quicker than one by one."""
-    for last in range(1, rows):
-        for row in range(last, 0, -1):
-            for slot in range(SLOTS):
-                a, b = work.days[row - 1, slot], work.days[row, slot]
-                work.days[row - 1, slot] = a if a < b else b
-                work.days[row, slot] = b if a < b else a
-
-
-@kernel
-def _take_median(calendar: Calendar, which: int, rows: int, work: Workspace) -> None:
-    """Of an odd number of sorted rows. Where nothing is known, the daily forecast stands in."""
-    for slot in range(SLOTS):
-        high, below = work.days[rows // 2, slot], work.days[max(rows // 2 - 1, 0), slot]
-        middle = encode((high if work.filler[slot] > 0 else below) / 2 + high / 2)
-        otherwise = calendar.profiles[DAILY, slot]
-        otherwise = otherwise if which != DAILY else UNKNOWN
-        calendar.profiles[which, slot] = middle if high < math.inf else otherwise
-
-
-@kernel
-def _amplitude(calendar: Calendar) -> float:
-    """Of the daily profile."""
-    total = deviation = 0.0
-    count = 0
-    for slot in range(SLOTS):
-        if calendar.profiles[DAILY, slot] != UNKNOWN:
-            total, count = total + decode(calendar.profiles[DAILY, slot]), count + 1
-    for slot in range(SLOTS):
-        if calendar.profiles[DAILY, slot] != UNKNOWN:
-            deviation += abs(decode(calendar.profiles[DAILY, slot]) - total / count)
-    return deviation / max(count, 1)
+def accept(calendar: Calendar, shift: float, pace: float) -> None:
+    """What was trouble is normal: expect yesterday, with what came before the trouble moved."""
+    for slot in range(calendar.slot - SLOTS, calendar.slot):
+        day = calendar.days[(slot // SLOTS + 1) % DAYS]
+        code = int(day.slots[slot % SLOTS])
+        if day.number == slot // SLOTS + 1 and code != UNKNOWN:
+            moved = encode(decode(code & ~TROUBLED) + shift * (not code & TROUBLED))
+            day.slots[slot % SLOTS] = moved & ~TROUBLED
+    calendar.is_troubled = False
+    if calendar.chosen != FLAT:
+        for which in range(LATE + 1):
+            calendar.lately[which] = max(calendar.lately[which], abs(shift)) * (which != YESTERDAY)
+        _choose(calendar, pace)

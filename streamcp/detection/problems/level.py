@@ -1,192 +1,221 @@
-"""The course of a problem of level: it begins, worsens, and recovers or becomes the new normal."""
+"""The problem of level: open during a breach of a bound, or a departure that is watched."""
 
-import math
-
-from streamcp.compiled import kernel
-from streamcp.detection.changes.bounds import breached, forget_pages, past_bound
+from streamcp.compiled import inline_kernel, kernel
+from streamcp.detection.changes import bounds
 from streamcp.detection.changes.promises import severity_of_size
-from streamcp.detection.problems import calendar, ladder
+from streamcp.detection.problems import departure as departures
 from streamcp.detection.problems import thresholds as th
-from streamcp.detection.problems.baseline import forget, spread_of, usual_level
-from streamcp.detection.problems.residual import (
-    distance,
-    distance_now,
-    expected_at,
+from streamcp.detection.problems.departure import ONGOING, distance_now
+from streamcp.detection.problems.expectation import is_seasonal
+from streamcp.detection.problems.messages import close, draft, page
+from streamcp.detection.problems.score import loudness, mean_before, strongest
+from streamcp.detection.problems.segment import (
     fit,
+    last_segment,
+    newest_level,
+    residual_before,
     since_beyond,
 )
-from streamcp.detection.problems.story import (
-    begin_story,
-    close_story,
-    has_held,
-    has_outlasted,
-    page,
-)
-from streamcp.detection.readings.window import index_at, slot_at
+from streamcp.detection.readings.window import index_at, oldest, slot_at
 from streamcp.detection.state.health import (
-    LEVEL_STORY,
+    AWAY,
+    BEND,
+    BOUND,
+    HORIZONS,
+    LEVEL_PROBLEM,
+    MEAN_OF,
     NEW_NORMAL,
+    NOISE_PROBLEM,
     RECENT,
     RECOVERED,
     SEASON,
+    STUCK_PROBLEM,
+    USUAL,
+    Reading,
 )
-from streamcp.detection.state.stream import Stream, Window
-from streamcp.detection.state.workspace import CRITICAL, WARNING, Workspace
-from streamcp.detection.thresholds import FIRST_READINGS
-from streamcp.readings import SECOND
-
-NEWEST = 8  # readings, at most, whose fit gives the first level
+from streamcp.detection.state.stream import Change, Stream, Window
+from streamcp.detection.state.workspace import CRITICAL, WARNING, Parameters, Workspace
+from streamcp.readings import NO_TIME, SECOND
 
 
 @kernel
-def begin_level(
-    stream: Stream,
-    window: Window,
-    work: Workspace,
-    trouble: tuple[int, float, float],
-    readings: int,
-) -> None:
-    """Draft a problem from a fit of the whole window. `trouble` is its sign, level and offset."""
-    course = stream.health.course
-    course.sign, course.extreme, course.offset = trouble
-    course.is_seasonal = stream.health.calendar.has_pattern
-    course.was_accepted = course.has_breached = False
-    course.began, course.worst, course.jumps = stream.count, 0.0, 0
-    fit(stream, window, work, len(window))
-    now = distance_now(stream, window, work, min(readings, NEWEST))
-    note_level(stream, window, now)
-    onset = since_beyond(work, course.sign, course.sign * now / 2)
-    story = stream.health.stories[LEVEL_STORY]
-    begin_story(story, index_at(stream, window, onset), slot_at(window, onset).time)
+def follow_level(stream: Stream, window: Window, work: Workspace, reading: Reading) -> None:
+    health, problem = stream.health, stream.health.problems[LEVEL_PROBLEM]
+    if health.departure.phase != USUAL:
+        outcome = departures.follow(stream, reading, work.params)
+        if outcome != ONGOING and not (outcome == NEW_NORMAL and bounds.breached(stream)):
+            if health.departure.is_paged and not bounds.breached(stream):
+                _close(stream, window, work, outcome, reading.pace)
+            departures.end(stream, outcome, reading.pace, work.params)
+    is_free = health.departure.ended < stream.count or departures.has_turned(stream, reading.pace)
+    if health.departure.phase == USUAL and is_free and health.score.level >= work.params.min_score:
+        _weigh_score(stream, window, work, reading)
+    if problem.is_open:
+        problem.score = max(problem.score, health.score.level)
+    severity = bounds.breach_to_page(stream)
+    if severity:
+        _page_breach(stream, window, work, severity, reading.pace)
+    if problem.is_open and not (health.departure.is_paged or bounds.breached(stream)):
+        _close(stream, window, work, RECOVERED, reading.pace)
+    if health.departure.phase == AWAY:
+        _page_departure(stream, window, work, reading.pace)
 
 
 @kernel
-def follow_level(stream: Stream, window: Window, work: Workspace, tick: int) -> None:
-    """On a hop. `tick` is the readings in one."""
-    story, course = stream.health.stories[LEVEL_STORY], stream.health.course
-    if course.sign * course.offset < 0:  # a wandering stream will not go back to just where it was
-        course.offset *= math.exp((course.solved - stream.count) / th.RELAX)
-    fit(stream, window, work, th.HOLD_TICKS * tick)
-    now = distance_now(stream, window, work, max(tick, 3))
-    note_level(stream, window, now)
-    if not breached(stream) and _closes(stream, window, work, now, th.HOLD_TICKS * tick):
+def _weigh_score(stream: Stream, window: Window, work: Workspace, reading: Reading) -> None:
+    health, score, least = stream.health, stream.health.score, work.params.min_score
+    down, down_score = strongest(health, -1)
+    up, up_score = strongest(health, 1)
+    sign, test = (1, up) if up_score > down_score else (-1, down)
+    score.level, mean, offset = max(up_score, down_score), MEAN_OF[test], 0.0
+    is_loud = health.problems[NOISE_PROBLEM].is_open or score.noise > th.HYSTERESIS * least
+    if is_loud and work.params.watches_noise:
+        least *= loudness(health)
+    if score.level < least or health.problems[STUCK_PROBLEM].is_open:
         return
-    since_page, pause = stream.count - story.paged, th.PAUSE * tick
-    pause = min(pause, th.PAUSE_SECONDS * SECOND / stream.intake.pace)
-    # The first page caught it on its way, or before its noise was known.
-    if since_page < pause or stream.count - stream.start <= FIRST_READINGS:
-        course.told = max(course.told, now)
-    is_due = since_page > th.BACKOFF * (story.paged - course.began) + pause
-    is_graver = severity_of_size(now, work.params) > story.severity
-    is_further = now > th.WORSE * max(course.told, stream.noise.settled)
-    if is_graver or (is_due and is_further):
-        page_level(stream, window, work, now)
+    fit(stream, window, work, reading.pace)
+    before = mean_before(score, mean + 2) if test >= BEND else 0.0
+    residual = last_segment(work, sign, before, score.means[mean])
+    onset = since_beyond(work, sign, (before + residual) / 2, work.first)
+    if test >= BEND:
+        offset = sign * min(sign * residual_before(work, onset), sign * before)
+    elif onset == work.first:  # it began before what the fit can see
+        onset = min(onset, stream.count - int(HORIZONS[mean]))
+    onset = max(onset, stream.start, health.departure.ended - health.departure.calm - 1)
+    _depart(stream, work, (sign, mean, onset), offset, reading.pace)
 
 
 @kernel
-def _closes(stream: Stream, window: Window, work: Workspace, now: float, hold: int) -> bool:
-    story, course = stream.health.stories[LEVEL_STORY], stream.health.course
-    # At night, traffic that is down reads much as it should. That shows no recovery.
-    would_be = min(course.worst, course.sign * (course.extreme - story.expected))
-    is_telling = would_be >= th.TELLING * course.worst
-    mark = closing_mark(stream, would_be)
-    if course.worst <= 0 or (
-        is_telling and max(now, distance(work, course.sign, hold, 0.8)) < mark
-    ):
-        end = since_beyond(work, -course.sign, course.sign * mark)
-        close_level(stream, window, work, RECOVERED, end)
-    elif has_held(stream, LEVEL_STORY, work.params):
-        outcome = NEW_NORMAL if now > th.RETURNED * course.worst or is_telling else RECOVERED
-        close_level(stream, window, work, outcome, stream.count - 1)
-    return not story.is_open
+def keep_promise(
+    stream: Stream, window: Window, work: Workspace, change: Change, pace: float
+) -> None:
+    """A `critical_change` is a departure from the level before it, whatever its score."""
+    health, sign = stream.health, 1 if change.after > change.before else -1
+    if health.departure.phase == USUAL:
+        health.score.means[1] = health.score.means[2] = change.after - health.usual
+        onset = max(stream.move.place, stream.start)
+        _depart(stream, work, (sign, 2, onset), change.before - health.usual, pace)
+    if health.departure.phase == AWAY and health.departure.sign == sign:
+        health.departure.severity = CRITICAL
+        _page_departure(stream, window, work, pace)
 
 
 @kernel
-def closing_mark(stream: Stream, worst: float) -> float:
-    """The distance within which trouble of this size is over."""
-    return min(th.RETURNED * worst, max(th.NEAR * spread_of(stream), th.NEARLY * worst))
-
-
-@kernel
-def note_level(stream: Stream, window: Window, now: float) -> None:
-    story, course = stream.health.stories[LEVEL_STORY], stream.health.course
-    story.basis = SEASON if course.is_seasonal else RECENT
-    story.expected = expected_at(stream, window, stream.count - 1)
-    story.level = story.expected + course.sign * now
-    if now > th.STILL_MOVING * course.worst:
-        stream.health.held[LEVEL_STORY] = 0.0
-    course.worst = max(course.worst, now)
-    if course.sign * (story.level - course.extreme) > 0:
-        course.extreme = story.level
-
-
-@kernel
-def page_level(stream: Stream, window: Window, work: Workspace, now: float) -> None:
-    stream.health.course.told = now
-    page(stream, window, work, LEVEL_STORY, severity_of_size(now, work.params))
-
-
-@kernel
-def close_level(stream: Stream, window: Window, work: Workspace, outcome: int, end: int) -> None:
-    """`end` is the position from which it has been over."""
-    health = stream.health
-    story, course = health.stories[LEVEL_STORY], health.course
-    bulletin, is_afresh = work.bulletins[work.bulletin_count], has_outlasted(stream, story)
-    close_story(stream, window, work, LEVEL_STORY, outcome)
-    forget_pages(stream)
-    if end >= stream.start and index_at(stream, window, end) > story.index:
-        bulletin.end_index = index_at(stream, window, end)
-        bulletin.end_time = slot_at(window, end).time
-    course.was_accepted = outcome == NEW_NORMAL
-    # What was learned past a bound, or before most of the stream's life, is no guide.
-    usual = usual_level(health.baseline, stream.count)
-    was_past = past_bound(WARNING, course.sign, usual, work.params) > 0
-    was_past |= past_bound(CRITICAL, course.sign, usual, work.params) > 0
-    if (course.has_breached and was_past) or (course.was_accepted and is_afresh):
-        forget(health.baseline, story.level, stream.count)
-        ladder.clear(health.by_ticks)
-        ladder.clear(health.by_slots)
-        calendar.accept(health.calendar)
-    elif course.was_accepted:
-        accept(stream, usual + story.level - story.expected + course.offset)
-    settle(stream)
-
-
-@kernel
-def may_return(stream: Stream) -> bool:
-    """Whether the last problem closed so lately that a move the other way belongs to it."""
-    closed, began = stream.health.stories[LEVEL_STORY].paged, stream.health.course.began
-    return stream.count - closed < max(th.RETURN_READINGS, th.RETURN_LENGTHS * (closed - began))
-
-
-@kernel
-def reconsider(stream: Stream, tick: float) -> None:
-    """A lull that was accepted is over with the next burst, which is too usual to be a move."""
-    story, course, spread = (
-        stream.health.stories[LEVEL_STORY],
-        stream.health.course,
-        spread_of(stream),
+def _depart(
+    stream: Stream, work: Workspace, found: tuple[int, int, int], offset: float, pace: float
+) -> None:
+    """`found` is its sign, the running mean that shows it, and its onset."""
+    health, (sign, mean, onset) = stream.health, found
+    residual = health.score.means[min(mean, 1)]
+    past = max(
+        bounds.past_bound(WARNING, -sign, health.usual, work.params),
+        bounds.past_bound(CRITICAL, -sign, health.usual, work.params),
     )
-    is_burst = course.sign * (story.expected - tick) > th.NEAR * spread
-    if is_burst and course.worst < spread and not course.is_seasonal and may_return(stream):
-        accept(stream, story.expected)
-        course.was_accepted = False
+    if past > 0:  # what was learned past a bound is no guide
+        departures.accept(stream, residual, pace, True)
+    elif sign * (residual - offset) > 0 and not departures.is_return(
+        stream, sign, residual, offset, pace
+    ):
+        departures.begin(stream, sign, mean, offset, health.usual)
+        health.departure.onset = onset
 
 
 @kernel
-def accept(stream: Stream, level: float) -> None:
-    """Expect this level from now on."""
-    health = stream.health
-    health.baseline.level += level - usual_level(health.baseline, stream.count)
-    calendar.accept(health.calendar)
-    settle(stream)
+def _page_departure(stream: Stream, window: Window, work: Workspace, pace: float) -> None:
+    health, departure = stream.health, stream.health.departure
+    problem, distance = health.problems[LEVEL_PROBLEM], distance_now(stream, pace)
+    distance = distance if departure.is_paged else max(distance, departure.distance)
+    severity = max(severity_of_size(distance, work.params), departure.severity)
+    if not (departure.is_paged or _is_wanted(stream, distance, work.params)):
+        return
+    if not problem.is_open:
+        _draft(stream, window, departure.onset, departure.sign, pace)
+    elif problem.sign != departure.sign:  # the breach that it leaves is not yet over
+        return
+    elif severity <= problem.severity:
+        if not (departure.is_paged and departures.has_worsened(stream, pace, work.params)):
+            departure.is_paged = True  # a breach may have told of it
+            return
+        health.score.departures += 1
+    departure.is_paged = True
+    departures.note_page(stream, max(distance, departures.distance_by(stream, 0) * problem.is_open))
+    _describe(stream, window, work, pace, 0 if problem.is_open else departure.mean)
+    severity = max(severity, severity_of_size(abs(problem.level - problem.expected), work.params))
+    page(stream, window, work, LEVEL_PROBLEM, severity, health.score.level)
+
+
+@inline_kernel
+def _is_wanted(stream: Stream, distance: float, params: Parameters) -> bool:
+    departure = stream.health.departure
+    least = max(params.min_change, params.min_relative_change * abs(stream.health.usual))
+    is_large = params.watches_level and distance >= least
+    is_critical = departure.severity == CRITICAL or distance >= params.critical_change
+    has_lasted = stream.count - departure.onset >= params.min_duration
+    return (is_large or is_critical) and has_lasted and params.direction != -departure.sign
 
 
 @kernel
-def settle(stream: Stream) -> None:
-    """What led up to now has been told."""
-    ladder.overstays(stream.health.by_ticks, 0, 1.0)
-    ladder.settle(stream.health.by_ticks)
-    ladder.settle(stream.health.by_slots)
-    calendar.settle(stream.health.calendar)
-    stream.health.lead = math.nan
+def _page_breach(
+    stream: Stream, window: Window, work: Workspace, severity: int, pace: float
+) -> None:
+    """Each breach of a bound pages, whatever else is known."""
+    health, problem = stream.health, stream.health.problems[LEVEL_PROBLEM]
+    run = bounds.bounds_of(stream, severity)
+    if problem.is_open and problem.sign != run.sign:
+        if health.departure.is_paged:
+            departures.end(stream, RECOVERED, pace, work.params)
+        _close(stream, window, work, RECOVERED, pace)
+    if not problem.is_open:
+        draft(problem, run.first, run.since)
+        problem.sign = run.sign
+    problem.basis, problem.level = BOUND, run.total / run.run
+    problem.expected = bounds.bound_at(severity, run.sign, work.params)
+    bounds.note_page(stream, severity)
+    page(stream, window, work, LEVEL_PROBLEM, severity, max(health.score.level, 1.0))
+
+
+@kernel
+def _draft(stream: Stream, window: Window, onset: int, sign: int, pace: float) -> None:
+    problem, place = stream.health.problems[LEVEL_PROBLEM], max(onset, oldest(stream, window))
+    time = slot_at(window, place).time
+    time -= int((place - onset) * pace * SECOND) if time != NO_TIME else 0
+    draft(problem, max(index_at(stream, window, place) - (place - onset), 0), time)
+    problem.sign = sign
+
+
+@kernel
+def _describe(stream: Stream, window: Window, work: Workspace, pace: float, mean: int) -> None:
+    health, problem = stream.health, stream.health.problems[LEVEL_PROBLEM]
+    offset = health.departure.offset if health.departure.phase != USUAL else 0.0
+    fit(stream, window, work, pace)
+    residual = newest_level(work)
+    if health.departure.phase == AWAY:
+        residual = last_segment(work, health.departure.sign, offset, health.score.means[mean])
+    problem.basis = SEASON if is_seasonal(stream) else RECENT
+    problem.expected, problem.level = health.usual + offset, health.usual + residual
+
+
+@kernel
+def close_level(stream: Stream, window: Window, work: Workspace, outcome: int, pace: float) -> None:
+    """By order."""
+    departure = stream.health.departure
+    _close(stream, window, work, outcome, pace)
+    if departure.phase != USUAL:
+        if departure.phase != AWAY:
+            departure.shift = stream.health.score.means[2]
+        departures.end(stream, outcome, pace, work.params)
+
+
+@kernel
+def _close(stream: Stream, window: Window, work: Workspace, outcome: int, pace: float) -> None:
+    departure, problem = stream.health.departure, stream.health.problems[LEVEL_PROBLEM]
+    _describe(stream, window, work, pace, departure.mean)
+    end = stream.count - 1
+    if outcome == RECOVERED and departure.is_paged:
+        mark = departure.offset + problem.sign * departure.distance / 3
+        earliest = stream.count - departure.calm - 3 * int(HORIZONS[departure.mean])
+        end = since_beyond(work, -problem.sign, mark, earliest)
+    elif outcome == RECOVERED:
+        end = max(stream.count - bounds.readings_inside(stream), work.first)
+    bounds.forget_pages(stream)
+    close(stream, window, work, LEVEL_PROBLEM, outcome, min(end, stream.count - 1))

@@ -1,118 +1,119 @@
-"""Takes a stream's readings and alerts to its baseline and its problems."""
+"""Takes each reading to its residual, its score and the stream's problems."""
 
-import math
 from typing import Any
 
-import numpy as np
-
 from streamcp.compiled import inline_kernel, kernel
-from streamcp.detection.alarms.sums import recent_level
 from streamcp.detection.changes.bounds import breached, is_breach_alert
-from streamcp.detection.problems import baseline, ladder
-from streamcp.detection.problems import thresholds as th
-from streamcp.detection.problems.baseline import spread_of, usual_level
-from streamcp.detection.problems.departures import add_to_slot, climb_by_ticks
-from streamcp.detection.problems.level import close_level, follow_level, reconsider
-from streamcp.detection.problems.opening import weigh_breach, weigh_move
-from streamcp.detection.problems.quality import follow_quality, hear_quality_alert
-from streamcp.detection.problems.story import close_story, is_troubled
-from streamcp.detection.readings.transforms import TURN
-from streamcp.detection.readings.window import oldest, raw, slot_at
-from streamcp.detection.state.health import LEVEL_STORY, NEW_NORMAL, SILENCE_STORY, Tick
+from streamcp.detection.problems import baseline, limits, score
+from streamcp.detection.problems.calendar import SLOT_SECONDS
+from streamcp.detection.problems.conditions import (
+    close_noise,
+    close_stuck,
+    follow_noise,
+    follow_silence,
+    follow_stuck,
+)
+from streamcp.detection.problems.expectation import is_troubled, pace_of, residual_of, usual_now
+from streamcp.detection.problems.level import close_level, follow_level, keep_promise
+from streamcp.detection.problems.messages import cite_changes, close
+from streamcp.detection.quality.loudness import READINGS
+from streamcp.detection.quality.stuck import is_frozen
+from streamcp.detection.readings.window import slot_at
+from streamcp.detection.state.health import (
+    LEVEL_PROBLEM,
+    NEW_NORMAL,
+    NOISE_PROBLEM,
+    SILENCE_PROBLEM,
+    STUCK_PROBLEM,
+    USUAL,
+    Reading,
+)
 from streamcp.detection.state.stream import Stream, Window
-from streamcp.detection.state.workspace import ANGLE, DETECTED, Workspace
-from streamcp.detection.thresholds import UNTIMED_PACE
+from streamcp.detection.state.workspace import CRITICAL, DETECTED, Workspace
+from streamcp.detection.thresholds import SHORTEST_STUCK
 from streamcp.kinds import NOISE
 from streamcp.readings import NO_TIME, SECOND
 
-TICK_READINGS, TICK_SECONDS = 8, 990.0  # at most: a quarter of an hour, and some jitter
-LONGEST_HOP = 1700.0  # seconds: half an hour, less some jitter
+
+@inline_kernel
+def watch_health(
+    stream: Stream, window: Window, time: int, value: float, work: Workspace, first_notice: int
+) -> None:
+    """After each usable reading. The notices from `first_notice` on came of it."""
+    health, days, problems = stream.health, stream.health.calendar, stream.health.problems
+    pace = pace_of(stream, work.params.hold_interval)
+    if health.baseline.blocks + health.baseline.count == 0 == health.accepted:
+        _start(stream, value)
+    usual = health.usual = usual_now(stream, time, pace)
+    residual = score.without_outlier(health.score, residual_of(value, usual, work.params), pace)
+    score.update(health, residual, stream.count % READINGS == 0)
+    if problems[SILENCE_PROBLEM].is_open:
+        follow_silence(stream, window, work)
+    if stream.runs.length >= SHORTEST_STUCK or problems[STUCK_PROBLEM].is_open:
+        follow_stuck(stream, window, work, _reading(stream, window, residual, pace))
+    is_away = health.departure.phase != USUAL or health.score.level >= work.params.min_score
+    if is_away or problems[LEVEL_PROBLEM].is_open or breached(stream):
+        follow_level(stream, window, work, _reading(stream, window, residual, pace))
+    if work.notice_count > first_notice:
+        hear_alerts(stream, window, work, first_notice)
+    if time != NO_TIME:
+        days.total, days.misses = days.total + usual + residual, days.misses + abs(residual)
+        days.count += days.count < 1 << 30
+    if is_troubled(stream):
+        days.is_troubled = True
+    elif health.accepted != stream.count:
+        baseline.add_reading(health.baseline, usual + residual, residual * days.weight)
+    if stream.count % READINGS == 0:
+        _end_block(stream, window, work, pace)
+
+
+@kernel
+def _start(stream: Stream, value: float) -> None:
+    baseline.restart(stream.health.baseline, value, stream.count)
+    score.restart_means(stream.health.score, 0.0)
 
 
 @inline_kernel
-def watch_health(stream: Stream, window: Window, work: Workspace, first_notice: int) -> None:
-    """After each usable reading."""
-    if breached(stream):
-        weigh_breach(stream, window, work)
-    if stream.count >= stream.health.due:
-        _take_tick(stream, window, work)
-    if work.notice_count > first_notice:
-        hear_alerts(stream, window, work, first_notice)
+def _reading(stream: Stream, window: Window, residual: float, pace: float) -> Reading:
+    """A gap, or a wrong clock, counts for little time."""
+    time, last = slot_at(window, stream.count - 1).time, slot_at(window, stream.count - 2).time
+    is_timed = NO_TIME not in (time, last) and stream.count - 2 >= stream.start
+    seconds = (time - last) / SECOND if is_timed else pace
+    seconds = min(max(seconds, 0.0), max(4 * pace, SLOT_SECONDS / 2))
+    return Reading(stream.health.usual, residual, pace, seconds)
+
+
+@kernel
+def _end_block(stream: Stream, window: Window, work: Workspace, pace: float) -> None:
+    health, readings = stream.health, stream.health.baseline.count
+    if health.baseline.blocks and not is_frozen(stream):
+        score.update_noise(health.score, health.calendar, stream.loudness.latest)
+    if health.score.noise >= work.params.min_score or health.problems[NOISE_PROBLEM].is_open:
+        follow_noise(stream, window, work, pace)
+    if readings:
+        baseline.end_block(stream, pace)
+        limits.add_block(stream, readings, pace, work.params)
+
+
+@kernel
+def miss_reading(stream: Stream, window: Window, work: Workspace, first_notice: int) -> None:
+    score.add_missing(stream.health.score, stream.gap.length == 1)
+    follow_silence(stream, window, work)
+    hear_alerts(stream, window, work, first_notice)
 
 
 @kernel
 def hear_alerts(stream: Stream, window: Window, work: Workspace, first: int) -> None:
-    """The notices from `first` on are new."""
     for k in range(first, work.notice_count):
         change = work.notices[k].change
-        if work.notices[k].status != DETECTED:
-            continue
-        if change.kind >= NOISE:
-            hear_quality_alert(stream, window, work, change)
-        elif change.routine:
-            stream.health.lead = math.nan
-        elif change.key == stream.move.change.key and not is_breach_alert(stream, change.key):
-            stream.health.lead = spread_of(stream)
-            weigh_move(stream, window, work, change.after)
-
-
-@kernel
-def _take_tick(stream: Stream, window: Window, work: Workspace) -> None:
-    health, tick = stream.health, _end_tick(stream, window, work)
-    fading = max(tick.readings / th.UNREST_READINGS, tick.seconds / th.UNREST_SECONDS)
-    health.unrest *= 1 - min(fading, 1.0)
-    if work.params.transform == ANGLE:  # a whole turn is no change
-        turns = (tick.value - usual_level(health.baseline, stream.count)) / TURN
-        health.baseline.level += TURN * math.floor(turns + 0.5)
-    follow_quality(stream, window, work, tick.seconds)
-    if health.stories[LEVEL_STORY].is_open:
-        health.held[LEVEL_STORY] += tick.seconds
-        unsolved = stream.count - health.course.solved
-        if unsolved >= work.params.hop or unsolved * tick.pace >= LONGEST_HOP:
-            follow_level(stream, window, work, tick.readings)
-    if not math.isnan(health.lead):
-        lately = min(TICK_READINGS, max(stream.cleared - stream.move.place, 1))
-        weigh_move(stream, window, work, recent_level(stream, lately))
-    if health.course.was_accepted:
-        reconsider(stream, tick.value)
-    if health.baseline.ticks:
-        climb_by_ticks(stream, window, work, tick)
-    if not is_troubled(stream):
-        baseline.learn(stream, tick.value, tick.seconds)
-        ladder.age(health.by_ticks, tick.seconds)
-    if tick.time != NO_TIME:
-        add_to_slot(stream, window, work, tick)
-
-
-@kernel
-def _end_tick(stream: Stream, window: Window, work: Workspace) -> Tick:
-    """Sum up the readings since the last tick, and set when the next is due."""
-    health, time = stream.health, slot_at(window, stream.count - 1).time
-    first = max(health.ticked, stream.count - TICK_READINGS, oldest(stream, window))
-    count, median = stream.count - first, _median(window, first, stream.count, work)
-    pace = (work.params.hold_interval or stream.intake.pace) / SECOND or UNTIMED_PACE
-    seconds, middle = count * pace, time
-    if time != NO_TIME:
-        middle -= int((count - 1) * pace * SECOND / 2)
-        if health.time != NO_TIME:  # a gap, or a wrong clock, counts for little
-            seconds = min(max((time - health.time) / SECOND, 0.0), max(4 * seconds, TICK_SECONDS))
-    readings = min(max(int(TICK_SECONDS / pace), 1), TICK_READINGS)
-    health.ticked, health.due, health.time = stream.count, stream.count + readings, time
-    return Tick(median, middle, seconds, readings, pace)
-
-
-@inline_kernel
-def _median(window: Window, first: int, stop: int, work: Workspace) -> float:
-    """Sorted without a branch on the values, which noise would make hard to predict."""
-    values, count = work.scratch[:], stop - first
-    for k in range(count):
-        value = raw(slot_at(window, first + k))
-        for j in range(k):
-            other = values[np.uint64(j)]
-            values[np.uint64(j)] = other if other < value else value
-            value = other if other > value else value
-        values[np.uint64(k)] = value
-    return float(values[count // 2] / 2 + values[(count - 1) // 2] / 2)
+        is_level = work.notices[k].status == DETECTED and change.kind < NOISE
+        is_promised = abs(change.after - change.before) >= work.params.critical_change
+        is_news = change.severity == CRITICAL and not change.routine
+        if is_level and is_promised and is_news and not is_breach_alert(stream, change.key):
+            keep_promise(stream, window, work, change, pace_of(stream, work.params.hold_interval))
+    for kind in range(len(stream.health.problems) * (work.notice_count > first)):
+        if stream.health.problems[kind].is_open:
+            cite_changes(stream, work, kind)
 
 
 @kernel
@@ -120,13 +121,13 @@ def close_by_order(
     stream: Stream, window: Window, work: Workspace, outcome: int, kinds: Any
 ) -> None:
     """`kinds` has a flag for each. Neither a breach nor a silence can be made normal."""
-    for kind in range(len(stream.health.stories)):
-        is_refused = outcome == NEW_NORMAL and (
-            kind == SILENCE_STORY or (kind == LEVEL_STORY and breached(stream) > 0)
-        )
-        if is_refused or not (kinds[kind] and stream.health.stories[kind].is_open):
-            continue
-        if kind == LEVEL_STORY:
-            close_level(stream, window, work, outcome, stream.count - 1)
-        else:
-            close_story(stream, window, work, kind, outcome)
+    problems, pace = stream.health.problems, pace_of(stream, work.params.hold_interval)
+    is_refused = outcome == NEW_NORMAL and breached(stream) > 0
+    if kinds[LEVEL_PROBLEM] and problems[LEVEL_PROBLEM].is_open and not is_refused:
+        close_level(stream, window, work, outcome, pace)
+    if kinds[NOISE_PROBLEM] and problems[NOISE_PROBLEM].is_open:
+        close_noise(stream, window, work, outcome)
+    if kinds[STUCK_PROBLEM] and problems[STUCK_PROBLEM].is_open:
+        close_stuck(stream, window, work, outcome, pace)
+    if kinds[SILENCE_PROBLEM] and problems[SILENCE_PROBLEM].is_open and outcome != NEW_NORMAL:
+        close(stream, window, work, SILENCE_PROBLEM, outcome, stream.count - 1)

@@ -37,7 +37,8 @@ def watch_noise(stream: Stream, window: Window, value: float, work: Workspace) -
 @kernel
 def _end_block(stream: Stream, window: Window, work: Workspace) -> None:
     loudness, alert = stream.loudness, stream.quality
-    block, loudness.roughness = loudness.roughness / READINGS, 0.0
+    block = loudness.latest = loudness.roughness / READINGS
+    loudness.roughness = 0.0
     loudness.total, loudness.blocks = loudness.total + block, min(loudness.blocks + 1, 1 << 20)
     if 0 < alert.deadline <= stream.count:
         judge_quality_alert(stream, work)

@@ -8,8 +8,9 @@ from streamcp.detection.quality.alerts import close_quality_alert, raise_quality
 from streamcp.detection.quality.loudness import judge_quality_alert
 from streamcp.detection.quality.silence import begin_silence
 from streamcp.detection.readings.window import raw, slot_at
+from streamcp.detection.state.health import MISSING_READINGS
 from streamcp.detection.state.peaks import note_peak, record
-from streamcp.detection.state.stream import MISSING_READINGS, Stream, Window
+from streamcp.detection.state.stream import Stream, Window
 from streamcp.detection.state.workspace import Workspace
 from streamcp.kinds import SILENCE
 from streamcp.readings import NO_TIME, SECOND

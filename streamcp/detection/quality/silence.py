@@ -7,7 +7,8 @@ for missing readings, or when a caller with a clock says so. The next usable rea
 from streamcp.compiled import kernel
 from streamcp.detection import thresholds as th
 from streamcp.detection.readings.window import slot_at
-from streamcp.detection.state.stream import MISSING_READINGS, NO_MESSAGES, Gap, Stream, Window
+from streamcp.detection.state.health import MISSING_READINGS, NO_MESSAGES
+from streamcp.detection.state.stream import Gap, Stream, Window
 from streamcp.detection.state.workspace import Parameters
 from streamcp.readings import NO_TIME, SECOND
 

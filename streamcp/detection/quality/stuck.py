@@ -82,6 +82,14 @@ def _end_run(stream: Stream, value: float, work: Workspace) -> None:
         runs.repeats += (1 - runs.repeats) * -math.expm1((1 - runs.length) / th.NOISE_MEMORY)
 
 
+@inline_kernel
+def is_frozen(stream: Stream) -> bool:
+    """Whether the readings repeat, for longer than ever, on a sensor where they seldom do."""
+    runs = stream.runs
+    is_judged = runs.moves >= th.FEWEST_MOVES and runs.repeats < th.SELDOM
+    return runs.length >= th.SHORTEST_LEVEL and is_judged and runs.length > record(runs.peaks)
+
+
 @kernel
 def may_be_stuck(stream: Stream, place: int, size: float, params: Parameters) -> bool:
     """Whether what looks like a small change in level is one reading that keeps repeating."""

@@ -40,6 +40,7 @@ def parameters_for(settings: Settings) -> dict[str, object]:
         "watches_silence": settings.watches("silence"),
         "has_bounds": (settings.critical_below, settings.critical_above) != (None, None),
         "has_warning_bounds": (settings.warning_below, settings.warning_above) != (None, None),
+        "min_score": settings.min_score,
         "breach_after": _or(settings.breach_after, -1.0),
         "silent_after": round((settings.silent_after or 0) * SECOND),
         "accept_after": settings.accept_after or 0.0,

@@ -15,7 +15,6 @@ from streamcp.detection.state.layout import Rough, Small, Tiny
 from streamcp.readings import Floats
 
 NO_MOVE, AT_REST, UNDER_WAY, ON_TRIAL, RETRIAL = range(5)
-MISSING_READINGS, NO_MESSAGES = range(2)  # by position in `streamcp.problems.Cause`
 
 HORIZONS = np.array([1, 2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 256])  # readings
 STRIDES = np.array([1, 4, 32])  # readings between the running sums of each tier
@@ -268,7 +267,8 @@ class Loudness:
     last: float  # the last two of them
     prior: float
     roughness: float  # sum over the block under way
-    usual: float  # of a block
+    latest: float  # of the last block
+    usual: float
     before: float  # `usual` when the CUSUM left zero
     total: float  # of the blocks since then, and their count
     blocks: Small

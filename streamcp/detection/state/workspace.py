@@ -7,7 +7,7 @@ import numpy as np
 
 from streamcp.detection.changes.outcomes import OUTCOMES
 from streamcp.detection.settings import MAX_MISSING_VALUES, MAX_WINDOW
-from streamcp.detection.state.health import SLOTS, Story
+from streamcp.detection.state.health import ProblemState
 from streamcp.detection.state.stream import Change
 from streamcp.readings import Floats, Ints
 from streamcp.solver.taut_string import WORK_PER_READING
@@ -48,6 +48,7 @@ class Parameters:
     has_bounds: bool  # critical ones
     has_warning_bounds: bool
     finds_problems: bool
+    min_score: float
     breach_after: float  # seconds; negative for the default
     silent_after: int  # 0 for none
     accept_after: float  # seconds; 0 for the default
@@ -95,13 +96,12 @@ class Bulletin:
     kind: int
     status: int
     outcome: int
-    cause: int  # of the stream's latest silence
     spread: float
     index: int  # of the reading that caused it
     time: int
     end_index: int
     end_time: int
-    story: Story
+    problem: ProblemState
 
 
 class Control:
@@ -141,8 +141,6 @@ class Workspace:
     gives: Column  # by how much a pull of 1 moves its level
 
     fitted: Column  # each reading's level, for a problem
-    days: Annotated[Floats, float, 7, SLOTS]  # of which a forecast is the median
-    filler: Annotated[Floats, float, SLOTS]
 
     draft: Change
     breach: Change

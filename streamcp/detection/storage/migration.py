@@ -8,15 +8,29 @@ from typing import Any
 import numpy as np
 
 from streamcp.detection import thresholds as th
+from streamcp.detection.problems.calendar import SLOT
+from streamcp.detection.problems.codes import LARGEST
+from streamcp.detection.problems.departure import FOR_EVER
 from streamcp.detection.settings import Settings
+from streamcp.detection.state.health import (
+    AWAY,
+    DAILY,
+    DAYS,
+    FLAT,
+    LEVEL_PROBLEM,
+    MEANS,
+    MISSING_READINGS,
+    NO_MESSAGES,
+    ROUGHNESS,
+    SILENCE_PROBLEM,
+    YESTERDAY,
+)
 from streamcp.detection.state.parameters import SEVERITIES
 from streamcp.detection.state.stream import (
     AT_REST,
     BLOCK,
     BLOCKS,
     HORIZONS,
-    MISSING_READINGS,
-    NO_MESSAGES,
     NO_MOVE,
     ON_TRIAL,
     RETRIAL,
@@ -41,7 +55,7 @@ def copy_by_name(old: Any, new: Any) -> None:
 
 def from_format_3(old: Any, new: Any) -> None:
     """Fill in a fresh record. Its problems alone knew of a silence, and whether a breach paged."""
-    copy_by_name(old, new)
+    copy_by_name(old[[name for name in old.dtype.names if name != "health"]], new)
     level, *_, silence = old["health"]["stories"]
     bounds, gap = new["bounds"], new["gap"]
     bounds["first"] = old["intake"]["index"] - bounds["run"]
@@ -50,6 +64,67 @@ def from_format_3(old: Any, new: Any) -> None:
     gap["is_silent"], gap["onset_index"], gap["onset_time"] = silence[["is_open", "index", "time"]]
     by_alert = gap["alerted_at"] and silence["index"] == old["intake"]["index"] - gap["length"]
     gap["cause"] = MISSING_READINGS if by_alert else NO_MESSAGES
+    _carry_problems(old, new["health"])
+    new["health"]["problems"][SILENCE_PROBLEM]["cause"] = gap["cause"]
+    if old["health"]["baseline"]["ticks"]:
+        _carry_expectation(old, new["health"])
+
+
+def _carry_problems(old: Any, health: Any) -> None:
+    problems, course, departure = health["problems"], old["health"]["course"], health["departure"]
+    copy_by_name(old["health"]["stories"], problems)
+    problems["held"], problems["score"] = old["health"]["held"], 1
+    problems[LEVEL_PROBLEM]["sign"] = course["sign"]
+    problems[SILENCE_PROBLEM]["paged"] = old["count"]
+    copy_by_name(course, departure)
+    departure["was_accepted"], departure["onset"] = False, course["began"]
+    departure["ended"] = departure["paged_at"] = problems[LEVEL_PROBLEM]["paged"]
+    if problems[LEVEL_PROBLEM]["is_open"]:
+        departure["phase"], departure["is_paged"], departure["mean"] = AWAY, True, 2
+        departure["distance"] = departure["scaled"] = departure["furthest"] = course["worst"]
+        departure["paged_distance"], departure["level"] = course["told"], course["extreme"]
+        departure["held"] = problems[LEVEL_PROBLEM]["held"]
+        departure["shift"] = health["score"]["means"] = (
+            course["sign"] * course["worst"] + course["offset"]
+        )
+        days = max(int(old["count"] - course["began"]), 0) * float(old["intake"]["pace"]) // SLOT
+        health["calendar"]["frozen"] = old["health"]["calendar"]["slot"] - days, FOR_EVER
+    else:
+        departure["offset"] = 0
+
+
+def _carry_expectation(old: Any, health: Any) -> None:
+    """Format 3 had no peaks of these tests. Generous ones stand in, and soon fade."""
+    line, days, noise = (
+        old["health"]["baseline"],
+        old["health"]["calendar"],
+        old["noise"]["settled"],
+    )
+    baseline, calendar, score = health["baseline"], health["calendar"], health["score"]
+    copy_by_name(line, baseline)
+    baseline["covariance"] *= min(line["deviation"], LARGEST)
+    baseline["spread"] = min(np.hypot(line["deviation"], noise), LARGEST)
+    seasonal_error = min(np.hypot(days["error"], noise), baseline["spread"])
+    baseline["error"] = seasonal_error if days["has_pattern"] else baseline["spread"]
+    baseline["blocks"], baseline["reach"] = line["ticks"], 3 * np.sqrt(line["variance"])
+    baseline["roughness"] = score["roughness"] = min(old["loudness"]["usual"], LARGEST)
+    health["usual"] = line["level"]
+    score["seen"] = min(old["count"] - old["start"], 256)
+    score["typical"][:MEANS], score["typical"][MEANS:ROUGHNESS] = (
+        2 * baseline["error"],
+        2 * min(noise, LARGEST),
+    )
+    score["typical"][ROUGHNESS] = min(2 * score["roughness"] ** 2, LARGEST)
+    score["largest"] = 1.5 * score["typical"][:, None, None]
+    score["weights"][:MEANS] = 1 / max(4 * baseline["error"], 1 / LARGEST)
+    for day in days["days"][days["days"]["number"] > max(days["today"] - DAYS, 0)]:
+        calendar["days"][day["number"] % DAYS] = day
+    calendar["lately"][:FLAT], calendar["lasting"][:FLAT] = days["lately"], days["lasting"]
+    calendar["lately"][FLAT] = calendar["lasting"][FLAT] = max(days["amplitude"], days["error"])
+    calendar["known"] = days["known"]
+    if days["has_pattern"]:
+        calendar["chosen"] = days["chosen"] if days["chosen"] <= YESTERDAY else DAILY
+        calendar["knots"] = line["level"]  # until the next reading: it has been seasonal
 
 
 def from_format_2(old: Any, new: Any) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamcp.detection.alarms.horizons import WHITE_GAIN
-from streamcp.detection.problems.codes import UNKNOWN
 from streamcp.detection.settings import Settings
+from streamcp.detection.state.health import FLAT
 from streamcp.detection.state.layout import dtype_of
 from streamcp.detection.state.parameters import TRANSFORMS
 from streamcp.detection.state.stream import NO_MOVE, RETRIAL, Held, Slot, Stream
@@ -41,9 +41,10 @@ def _fresh() -> Any:
     stream["transform"]["counter_time"] = stream["move"]["last_time"] = NO_TIME
     stream["transform"]["counter"] = stream["transform"]["last"] = math.nan
     stream["level"] = stream["sensitivity"] = stream["noise"]["sentinel"] = math.nan
-    stream["promises"]["anchor"] = stream["health"]["lead"] = math.nan
-    stream["health"]["time"] = NO_TIME
-    stream["health"]["calendar"]["profiles"] = UNKNOWN
+    stream["promises"]["anchor"] = math.nan
+    calendar = stream["health"]["calendar"]
+    calendar["slot"], calendar["chosen"], calendar["knots"] = NO_TIME // 2, FLAT, math.nan
+    calendar["weight"] = calendar["discount"] = 1
     stream["contrasts"]["horizons"]["peaks"] = -math.inf
     stream["contrasts"]["horizons"]["gain"] = WHITE_GAIN
     stream["loudness"]["peaks"] = stream["runs"]["peaks"] = stream["gap"]["peaks"] = -math.inf

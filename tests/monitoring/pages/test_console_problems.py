@@ -24,13 +24,13 @@ def test_it_opens_on_what_is_wrong_with_the_worst_first_and_a_group_in_one_row(v
     expect(page.locator("#verdict")).to_have_text("Nothing is open")
 
     for number in range(200):
-        fields = {"labels": {"hall": AWKWARD_NAME}, "magnitude": 100.0 + number}
+        fields = {"labels": {"hall": AWKWARD_NAME}, "score": 100.0 + number}
         began, until = 7 * DAY - HOUR + number % 9, 7 * DAY - 60 if number < 50 else None
         served.problems.append(problem_of(f"rack-{number}", f"r{number}", began, until, **fields))
     bound = {"severity": "critical", "basis": "bound", "expected": 88.0, "level": 81.0}
     served.problems.append(
         problem_of(
-            AWKWARD_NAME, "low", 7 * DAY - 960, magnitude=5.0, labels={"code": "2708-6"}, **bound
+            AWKWARD_NAME, "low", 7 * DAY - 960, score=5.0, labels={"code": "2708-6"}, **bound
         )
         + problem_of("web", "small", 4 * DAY, basis="season", expected=950.0)
         + problem_of("pump", "today", 7 * DAY - 5 * HOUR, 7 * DAY - 5 * HOUR + 720)
