@@ -168,6 +168,15 @@ def test_logins_and_the_tenant_are_sent_and_a_token_is_read_afresh(stand_in, tmp
         stand_in.query(ca_file=token)
 
 
+def assert_gauges_show_web_2(worker, began):
+    (start,) = worker.samples("streamcp_problem_start_timestamp_seconds")
+    own = {"stream": 'load{instance="web-2"}', "instance": "web-2"}
+    assert (start.labels, start.value) == (own | {"kind": "level", "severity": "warning"}, began)
+    (expected,) = worker.samples("streamcp_stream_expected")
+    assert (expected.labels, expected.value) == (own, pytest.approx(2, abs=0.1))
+    assert worker.metric("streamcp_problem_score") >= 1 == worker.metric("streamcp_open_problems")
+
+
 def test_from_history_through_crashes_to_one_page(broker, tmp_path, monkeypatch, capsys):
     """As the tutorial says. One host had trouble yesterday, and the other has it now."""
     monkeypatch.chdir(tmp_path)
@@ -193,6 +202,7 @@ def test_from_history_through_crashes_to_one_page(broker, tmp_path, monkeypatch,
 
         harness = stack.enter_context(Harness(broker.bootstrap, tmp_path))
         sections = yaml.safe_load(queries + rest) | {"kafka": {"instance_id": "only"}, "inputs": []}
+        sections["metrics"] = {"streams": "*", "labels": "instance", "max_streams": 1}
         harness.configure(**sections)
         polled = harness.kafka.polled_topic
         assert harness.start(fault=KillInBackfill(polled)).wait() == -signal.SIGKILL
@@ -201,7 +211,7 @@ def test_from_history_through_crashes_to_one_page(broker, tmp_path, monkeypatch,
         published = [problem for each in harness.problems().values() for problem in each]
         assert sorted(map(json.dumps, published)) == sorted(map(json.dumps, backtest))
         assert sorted(p["status"] for p in published) == ["closed", "opened", "opened"]
-        assert worker.metric("streamcp_open_problems") == 1
+        assert_gauges_show_web_2(worker, began=times[-60])
 
         worker.stop()
         sections["prometheus"]["queries"]["later"] = 'node_load1{instance="web-1"}'
@@ -216,6 +226,7 @@ def test_from_history_through_crashes_to_one_page(broker, tmp_path, monkeypatch,
             written.setdefault(record.key, []).extend(json.loads(record.value)["timestamps"])
         assert [each[: len(times) - 1] for each in written.values()] == [list(times[:-1])] * 3
         assert all(len(set(each)) == len(each) for each in written.values())
+        assert_gauges_show_web_2(worker, began=times[-60])
         (page,) = chat.calls
         assert 'load{instance="web-2"}`' in page.json["text"]
 

@@ -80,7 +80,7 @@ services:
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/streamcp.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/on-call.json
     volumes:
       - ./grafana/datasources.yml:/etc/grafana/provisioning/datasources/streamcp.yml:ro
       - ./grafana/dashboards.yml:/etc/grafana/provisioning/dashboards/streamcp.yml:ro

@@ -23,13 +23,14 @@ from streamcp.pipeline.overview import OVERVIEW_ROW, Inspection, Overview
 from streamcp.pipeline.silence_event import watches_silence
 from streamcp.pipeline.snapshot import (
     PARTITION_KEY,
+    LastPage,
     NewerSnapshotError,
     PartitionRecord,
     SnapshotError,
     StreamRecord,
 )
 from streamcp.pipeline.streams import UNKNOWN, Streams
-from streamcp.readings import NO_TIME, Ints, Readings
+from streamcp.readings import NO_TIME, Ints, Labels, Readings
 
 # Detection waits about 10 ms for this many. The reader then waits a whole batch for its next turn.
 _STREAMS_PER_LOCK = 16_384
@@ -42,7 +43,7 @@ class Pipeline:
     cut into batches, nor on where a snapshot is taken and restored.
 
     One thread drives it. Any thread may use `len`, `in`, `names`, `open_problems`,
-    `count_problems`, `overview` and `inspect_all`.
+    `count_problems`, `last_pages`, `labels_of`, `overview` and `inspect_all`.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -216,8 +217,17 @@ class Pipeline:
 
     def count_problems(self) -> Counter[tuple[Watched, Severity]]:
         """Those that are open."""
+        pages = self.last_pages().values()
+        return Counter((kind, page.severity) for each in pages for kind, page in each.items())
+
+    def last_pages(self) -> dict[str, dict[Watched, LastPage]]:
+        """Of the open problems, by stream."""
         with self._lock:
-            return self._streams.count_problems()
+            return self._streams.pages.copy()
+
+    def labels_of(self, names: Iterable[str]) -> dict[str, Labels]:
+        with self._lock:
+            return {name: self._streams.labels_of(name) for name in names if name in self}
 
     def names(self) -> list[str]:
         return list(self._streams.slot_of)

@@ -11,13 +11,15 @@ told from a damaged one. The body is MessagePack: bare in format 1, in a Zstanda
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import zstandard
 
 from streamcp.errors import UserError
+from streamcp.events import Severity
 from streamcp.formats.writers import Writers
+from streamcp.kinds import Watched
 from streamcp.text import quoted
 
 VERSION = 4
@@ -37,6 +39,14 @@ class NewerSnapshotError(SnapshotError):
     """It is sound, but only a newer release can read it."""
 
 
+class LastPage(NamedTuple):
+    """Of an open problem."""
+
+    severity: Severity
+    score: float = 1
+    began: float | None = None  # epoch seconds
+
+
 class StreamRecord(msgspec.Struct, array_like=True):
     labels: dict[str, str]  # its own, without a rule's
     serial: int  # of its last reading, among all the partition's readings
@@ -48,6 +58,7 @@ class StreamRecord(msgspec.Struct, array_like=True):
     open_problems: dict[str, dict[str, str]] = {}  # as `open_alerts`
     writers: Writers | None = None
     silence_event: str | None = None  # the id of the one that opened its open silence problem
+    pages: dict[Watched, LastPage] = {}
 
 
 class PartitionRecord(msgspec.Struct):

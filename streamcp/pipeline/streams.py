@@ -14,14 +14,15 @@ from streamcp.detection.output.views import View
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.health import CITED
 from streamcp.detection.table import Message, StreamTable
-from streamcp.events import Event, Severity, Status
+from streamcp.events import Event, Status
 from streamcp.formats.totals import Totals
 from streamcp.kinds import Watched
+from streamcp.pipeline.comparing import epoch_seconds
 from streamcp.pipeline.open_labels import OpenLabels
 from streamcp.pipeline.overview import OVERVIEW_ROW
 from streamcp.pipeline.silence import Flags, Silences, Turn
 from streamcp.pipeline.silence_event import is_usable, silence_event, watches_silence
-from streamcp.pipeline.snapshot import StreamRecord
+from streamcp.pipeline.snapshot import LastPage, StreamRecord
 from streamcp.readings import LATEST_TIME, NO_TIME, Floats, Ints, Labels, rfc3339
 
 UNKNOWN = -1
@@ -48,6 +49,7 @@ class Streams:
         self.own_labels: list[Labels] = []
         self.silences = Silences()
         self.alerts, self.problems = OpenLabels(), OpenLabels()
+        self.pages: dict[str, dict[Watched, LastPage]] = {}  # by stream
         self._silence_events: dict[str, str] = {}  # by stream: a table knows only its own events
         self._slots = np.zeros(16, _SLOT)
         self._free: list[int] = []
@@ -78,6 +80,8 @@ class Streams:
             self.alerts.by_stream[name] = record.open_alerts
         if record.open_problems:
             self.problems.by_stream[name] = record.open_problems
+            known = self._tables[table].open_problems(np.array([row]))  # all that format 3 kept
+            self.pages[name] = {kind: LastPage(severity) for kind, severity in known} | record.pages
         if record.silence_event:
             self._silence_events[name] = record.silence_event
         if record.totals:
@@ -120,12 +124,9 @@ class Streams:
         self._slots["changed"][self.slot_of[name]] = True
         return list(map(self._as_raised, table.accept(row, [kind])))
 
-    def count_problems(self) -> Counter[tuple[Watched, Severity]]:
-        slots = self.find(list(self.problems.by_stream))
-        rows, counts = self._slots["row"][slots], Counter[tuple[Watched, Severity]]()
-        for table, part in self._by_table(slots):
-            counts += table.open_problems(rows[part])
-        return counts
+    def labels_of(self, name: str) -> Labels:
+        table, row = self._place(name)
+        return table.labels[row]
 
     def remove(self, name: str) -> list[Message]:
         """Forget a stream, and settle its open changes and problems, so none is left hanging."""
@@ -253,6 +254,7 @@ class Streams:
             )
             record.writers = self.totals.copy_of_writers(name)
             record.silence_event = self._silence_events.get(name)
+            record.pages = self.pages.get(name, {})
             yield name, record
 
     def serial_sum(self) -> int:
@@ -278,6 +280,12 @@ class Streams:
             if message.status == "closed":
                 del self._silence_events[message.stream]
             message = replace(message, changes=(first, *message.changes[1 - CITED :]))
+        pages = dict(self.pages.pop(message.stream, {}))  # a snapshot may hold the old one
+        pages[message.kind] = LastPage(message.severity, message.score, epoch_seconds(message.time))
+        if message.status == "closed":
+            del pages[message.kind]
+        if pages:
+            self.pages[message.stream] = pages
         return self.problems.as_raised(message)
 
     def _by_table(self, slots: Ints) -> Iterator[tuple[StreamTable, Ints]]:

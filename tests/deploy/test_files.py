@@ -139,8 +139,9 @@ def test_every_rule_has_a_unit_test_and_a_runbook_entry():
         assert link in (DEPLOY / "prometheus/rules.test.yml").read_text()
 
 
-def test_no_two_panels_of_the_dashboard_overlap():
-    panels = json.loads((DEPLOY / "grafana/streamcp.json").read_text())["panels"]
+@pytest.mark.parametrize("name", ["streamcp", "on-call"])
+def test_no_two_panels_of_a_dashboard_overlap(name):
+    panels = json.loads((DEPLOY / f"grafana/{name}.json").read_text())["panels"]
     cells = [
         (box["x"] + x, box["y"] + y)
         for box in (panel["gridPos"] for panel in panels)

@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 
 import numpy as np
+import pytest
 import standardwebhooks
 import yaml
 
@@ -66,6 +67,7 @@ def test_a_step_gives_one_alert_one_webhook_and_a_full_dashboard(broker, tmp_pat
 
         for expression in dashboard_queries():
             eventually(partial(query, server, expression), timeout=10)
+        assert_on_call_shows_the_step(server)
         rules = json.loads(fetch(f"{server}/api/v1/rules"))["data"]["groups"][0]["rules"]
         assert {rule["health"] for rule in rules} == {"ok"}
         eventually(lambda: not query(server, 'ALERTS{alertname="StreamcpWorkerDown"}'), timeout=10)
@@ -108,9 +110,22 @@ def send_step(kafka, topic):
             producer.send(topic, json.dumps(reading).encode(), key=STREAM.encode())
 
 
-def dashboard_queries():
+def assert_on_call_shows_the_step(server):
+    *queries, variable = dashboard_queries("on-call")
+    eventually(lambda: float(query(server, queries[3])[0]) > 80)
+    found = [float(value) for each in (*queries, variable) for value in query(server, each)]
+    score, began, rank, reading, expected, low, high, score_now, shaded, streams = found
+    assert min(score, score_now) >= 1
+    assert rank == pytest.approx(1e6 + score)
+    assert 150 <= time.time() - began / 1000 < 300
+    assert (reading, expected) == (pytest.approx(85, abs=4), pytest.approx(70, abs=0.5))
+    assert 66 < low < 69 < 71 < high < 74
+    assert (shaded, streams) == (1, 1)
+
+
+def dashboard_queries(name="streamcp"):
     """Those of panels, annotations and variables, filled in as Grafana would."""
-    dashboard = json.loads((DEPLOY / "grafana/streamcp.json").read_text())
+    dashboard = json.loads((DEPLOY / f"grafana/{name}.json").read_text())
     targets = [target for panel in dashboard["panels"] for target in panel.get("targets", [])]
     targets += [annotation["target"] for annotation in dashboard["annotations"]["list"]]
     queries = [target["expr"] for target in targets]
@@ -118,8 +133,8 @@ def dashboard_queries():
         if variable["type"] == "query":
             series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
             queries.append(f"count by ({label}) ({series})")
-    for name, value in VARIABLES.items():
-        queries = [expression.replace(name, value) for expression in queries]
+    for variable, value in VARIABLES.items():
+        queries = [expression.replace(variable, value) for expression in queries]
     return queries
 
 

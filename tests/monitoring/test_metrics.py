@@ -134,6 +134,12 @@ def test_new_streams_do_not_displace_those_within_the_cap():
     assert values(metrics, "streams_omitted") == {(): 3}
 
 
+@pytest.mark.parametrize("labels", [["kind"], ["a.b", "a_b"], ["__name__"]])
+def test_labels_that_would_spoil_a_scrape_are_refused(labels):
+    with pytest.raises(ValueError, match="must differ"):
+        MetricsConfig(labels=labels)
+
+
 def test_a_stream_on_two_partitions_has_one_series():
     metrics, pipeline = worker(streams="Patient/*")
     metrics.watch("readings", 4, pipeline)
