@@ -25,8 +25,8 @@ SINCE = "since 2020-03-01T10:15:00Z"
 class Line:
     """Alertmanager goes by the real clock."""
 
-    def __init__(self, config):
-        self.clock, self.triage = Clock(), Triage(config, Controls(), Stored())
+    def __init__(self, config, **state):
+        self.clock, self.triage = Clock(), Triage(config, Controls(), Stored(), **state)
         self.channel = Sender("line", config, self.clock).channel(self.triage)
         self.is_real = isinstance(config, AlertmanagerConfig)
 
@@ -159,6 +159,13 @@ def test_a_webhook_gets_the_digest(body, words):
     assert hook.accepted == ["a-opened", "digest-0"]
     assert words in hook.calls[1].body
     assert b"held" in hook.calls[1].body
+
+
+def test_a_worsening_does_not_pass_for_a_repeat_once_what_was_heard_is_lost():
+    with Hook() as hook:
+        line = Line(WebhookConfig(url=hook.url, send="problems"), has_forgotten=True)
+        line.tell(make_problem(status="worsened"))
+    assert (hook.accepted, hook.calls[0].json["status"]) == (["p1-worsened-304"], "opened")
 
 
 @pytest.fixture(scope="module")

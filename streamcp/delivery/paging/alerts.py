@@ -30,7 +30,10 @@ _SECONDS_TO_FIRE, _SECONDS_TO_JOIN, _SECONDS_OF_FIRST_NOTIFICATION = 35, 125, 4
 _LEASE = 86_400  # an outage of streamcp must not look like a recovery
 _SECONDS_TO_REPEAT_ENDS = 900  # an Alertmanager may restart before it has passed one on
 _ALERTS_PER_REQUEST = 500
-_ANNOTATED = ("status", "outcome", "basis", "expected", "level", "magnitude", "time", "end_time")
+_ANNOTATED = (
+    *("status", "outcome", "basis", "expected", "level"),
+    *("magnitude", "score", "time", "end_time"),
+)
 
 
 class _State(msgspec.Struct, frozen=True):

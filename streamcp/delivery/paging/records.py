@@ -48,6 +48,7 @@ class Notice(Struct, frozen=True):
     link: str | None
     page: Page  # this one, or for a closing the last one
     earlier: Page | None = None  # the one that it replaces
+    identity: str | None = None  # in place of its message's, by which it would pass for a repeat
 
     @property
     def is_critical(self) -> bool:

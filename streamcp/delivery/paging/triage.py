@@ -14,6 +14,7 @@ from msgspec import Struct, field, structs
 from streamcp.config.delivery import ReceiverConfig
 from streamcp.config.patterns import labels_matcher
 from streamcp.controls import Controls
+from streamcp.delivery.cloudevents import message_id
 from streamcp.delivery.paging.budget import DAY, Budget
 from streamcp.delivery.paging.records import Case, Digest, Notice, Page, Stored
 from streamcp.kinds import KINDS
@@ -35,13 +36,19 @@ class _Spending(Struct):
 class Triage:
     """Reads no clock but for mutes, and does no I/O: its caller saves what is `stored`."""
 
-    def __init__(self, config: ReceiverConfig, controls: Controls, stored: Stored) -> None:
+    def __init__(
+        self,
+        config: ReceiverConfig,
+        controls: Controls,
+        stored: Stored,
+        has_forgotten: bool = False,
+    ) -> None:
         self.controls, self.stored = controls, stored
         self.cases = {case.problem.id: case for case in stored.load("case/", Case)}
         self.outbox: dict[str, list[Notice]] = {}  # by problem, oldest first
         self.counts: Counter[str] = Counter()  # pages, and those held back by their reason
         self.is_for_programs = config.posts_each_message
-        self._config = config
+        self._config, self._has_forgotten = config, has_forgotten
         self._kinds = {KINDS[kind].watch for kind in config.match.kind}
         self._labels_fit = labels_matcher(config.match.labels)
         self._spending = next(iter(stored.load("spending", _Spending)), _Spending())
@@ -49,10 +56,10 @@ class Triage:
         self._waves: dict[str, dict[str, Page]] = {}  # the latest, by incident and severity
         self._owed = {id_: case for id_, case in self.cases.items() if case.is_owed}
         self._unjudged: dict[str, Case] = {}
-        self._caught_up, self._number = 0.0, 0
+        self._caught_up, self._number = 0.0, 1
         for notice in sorted(stored.load("notice/", Notice), key=lambda notice: notice.number):
             self.outbox.setdefault(notice.problem.id, []).append(notice)
-            self._number = notice.number
+            self._number = notice.number + 1
         for case in sorted(self.cases.values(), key=lambda c: c.page.time if c.page else 0):
             case.incident = case.incident or (case.page.incident if case.page else None)
             if case.incident:
@@ -147,7 +154,8 @@ class Triage:
         if self._is_within_budget(incident := self._place(case), case.problem, now):
             earlier, case.page = case.page, self._next_page(case, incident, now)
             told = replace(problem, status="worsened" if earlier else "opened")
-            self._queue(told, case.link, now, case.page, earlier)
+            identity = message_id(problem) if self._has_forgotten else None
+            self._queue(Notice(self._number, now, told, case.link, case.page, earlier, identity))
         else:
             self.counts["budget"] += 1
 
@@ -202,17 +210,14 @@ class Triage:
         self._forget_if_over(case.incident)
         self.stored.put(f"case/{closing.id}", None)
         if case.page:
-            self._queue(closing, case.link, now, case.page, None)
+            self._queue(Notice(self._number, now, closing, case.link, case.page))
 
     def _store(self, case: Case) -> None:
         self.stored.put(f"case/{case.problem.id}", case)
 
-    def _queue(
-        self, problem: Problem, link: str | None, now: float, page: Page, earlier: Page | None
-    ) -> None:
-        self._number += 1
-        notice = Notice(self._number, now, problem, link, page, earlier)
-        self.outbox.setdefault(problem.id, []).append(notice)
+    def _queue(self, notice: Notice) -> None:
+        self._number = notice.number + 1
+        self.outbox.setdefault(notice.problem.id, []).append(notice)
         self.stored.put(f"notice/{notice.number}", notice)
 
 

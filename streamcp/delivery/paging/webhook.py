@@ -20,8 +20,8 @@ class ProblemWebhook(Channel):
 
     def send(self, notices: Sequence[Notice]) -> None:
         (notice,) = notices
-        problem = notice.problem
-        self._webhook.post(message_id(problem), problem.to_json(), link_header(notice.link))
+        identity = notice.identity or message_id(notice.problem)
+        self._webhook.post(identity, notice.problem.to_json(), link_header(notice.link))
 
     def send_digest(self, digest: Digest) -> None:
         self._webhook.post(f"digest-{digest.since:.0f}", digest_json(digest))

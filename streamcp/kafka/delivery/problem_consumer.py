@@ -109,7 +109,8 @@ class ProblemConsumer(ReceiverThread):
         """Until the group rebalances, after which another member may have gone on."""
         member, name, keys = consumer.group_metadata(), self._sender.name, consumer.assignment()
         store = self._store = PagingStore(self._kafka, self._cluster, name, member, self._carry_on)
-        triage = self._triage = Triage(self._sender.config, self._controls, store.stored)
+        config, has_forgotten = self._sender.config, bool(store.place.forgotten)
+        triage = self._triage = Triage(config, self._controls, store.stored, has_forgotten)
         self._comparison = Comparison(triage, self._http.link_to_problem)
         inbox = self._inbox = Inbox(store.place.offsets, store.place.ahead)
         for key in keys:
