@@ -13,6 +13,7 @@ is asked for gets imported.
       detect_topic, detect_replay         a topic as batches, and batches through the pipeline
       detect_output, detect_comparison    the table or JSON, and `--compare`
       detect_problems, detect_pages       `--problems`: their table, and each receiver's pages
+      detect_dial                         pages a week at several values of `--min-score`
     options, logs            the flags and the logging that all commands share
     compiling                progress on a terminal during the first start
 """

@@ -57,24 +57,28 @@ def run(args: argparse.Namespace) -> int:
     check_combination(args)
 
     from streamcp.cli.detect_comparison import Comparison
+    from streamcp.cli.detect_dial import DialTable
     from streamcp.cli.detect_output import ChangeTable, JsonLines, progress_bar
-    from streamcp.cli.detect_pages import PageForecast
+    from streamcp.cli.detect_pages import PageForecast, Span
     from streamcp.cli.detect_problems import ProblemTable
     from streamcp.cli.detect_replay import Replay
     from streamcp.config import load_config
     from streamcp.files.sources.source import is_live
 
-    overrides = {"defaults": settings_from(args), "bootstrap_servers": args.bootstrap_servers}
-    config = load_config(args.config, {key: given for key, given in overrides.items() if given})
-    replay = Replay(config.policy)
-    comparison = Comparison(load_config(args.compare).policy, args.json) if args.compare else None
+    servers = {"bootstrap_servers": args.bootstrap_servers} if args.bootstrap_servers else {}
+    overrides = [servers | ({"defaults": given} if given else {}) for given in settings_from(args)]
+    config, *others = (load_config(args.config, given) for given in overrides)
+    replay, span = Replay(config.policy), Span()
+    older = load_config(args.compare).policy if args.compare else None
+    dial = DialTable([each.policy for each in (config, *others)], span) if others else None
+    comparison = Comparison(older, args.problems, args.json) if older else dial
     is_a_pipe = bool(args.files) and is_live(args.files)
     report = _open_report(args) if args.report else None
     table = ProblemTable(is_a_pipe) if args.problems else ChangeTable(is_a_pipe, args.routine)
     output: Any = comparison or (JsonLines() if args.json else table)
     events: list[Event] = []
     problems: list[Problem] = []
-    pages = PageForecast(config.delivery.receivers if args.problems else {})
+    pages = PageForecast(config.delivery.receivers if args.problems and not others else {}, span)
 
     def show(found: "Output") -> None:
         output.add(found.problems if args.problems else found.events)
@@ -91,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
                 comparison.feed(batch)
             if report:
                 report.add(batch.readings)
-            pages.note_span(batch.readings)
+            span.add(batch.readings)
         show(replay.finish())
     if _log.isEnabledFor(logging.INFO):
         print(*map(printable, summary.lines()), sep="\n", file=sys.stderr, flush=True)

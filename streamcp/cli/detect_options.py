@@ -38,8 +38,13 @@ def check_combination(args: argparse.Namespace) -> None:
         raise UserError(
             "name a file, or - for standard input, or else give --topic or --prometheus"
         )
-    if args.problems and (args.compare or args.routine):
-        raise UserError("--compare and --routine are for changes; leave out --problems")
+    if args.problems and args.routine:
+        raise UserError("--routine is for changes; leave out --problems")
+    is_table = args.problems and not (args.json or args.compare or args.report)
+    if len(args.min_score or ()) > 1 and not is_table:
+        raise UserError(
+            "several values of --min-score need --problems, without --json, --compare or --report"
+        )
     if args.since is not None and args.files:
         raise UserError("--since goes with --topic or --prometheus")
     for field in fields(FileOptions) if not args.files else ():

@@ -15,8 +15,9 @@ from streamcp.kinds import KINDS
 from streamcp.problems import Problem
 from streamcp.text import counted, printable
 
-_HEADINGS = ("stream", "index", "time", "kind", "before", "after", "change", "delay", "severity")
-_TO_THE_RIGHT = {"index", "before", "after", "change", "delay", "expected", "level"}
+HEADINGS = ("stream", "index", "time", "kind", "before", "after", "change", "delay", "severity")
+_TO_THE_RIGHT = {"index", "before", "after", "change", "delay", "expected", "level", "score"}
+_TO_THE_RIGHT |= {"min_score", "pages", "pages a week"}
 _STREAMS_LISTED = 6
 
 
@@ -35,7 +36,7 @@ class ChangeTable:
     def __init__(self, at_once: bool, with_routine: bool) -> None:
         self._at_once = at_once
         self._with_routine = with_routine
-        self._columns = Columns()
+        self._columns = Columns(HEADINGS)
         self._waiting: list[Event] = []
         self._index_of: dict[str, int] = {}  # by id, for continuations
         self._changes = self._retracted = self._left_out = 0
@@ -72,8 +73,8 @@ class ChangeTable:
             print(heard)
 
     def _print_waiting(self) -> None:
-        changes, self._waiting = in_time_order(self._waiting), []
-        self._columns.print_changes(changes, list(map(self._note, changes)))
+        changes, self._waiting = sorted(self._waiting, key=time_order), []
+        self._columns.print([change_cells(c) | {"note": self._note(c)} for c in changes])
         self._changes += len(changes)
 
     def _note(self, change: Event) -> str:
@@ -83,8 +84,8 @@ class ChangeTable:
         return ", ".join(notes)
 
 
-def in_time_order(changes: list[Event]) -> list[Event]:
-    return sorted(changes, key=lambda e: ((e.time or "").rstrip("Z"), e.index, e.stream))
+def time_order(message: Event | Problem) -> tuple[str, int, str]:
+    return (message.time or "").rstrip("Z"), message.index, message.stream
 
 
 def _would_be_heard(sensitivities: dict[str, float]) -> str:
@@ -102,15 +103,9 @@ def _would_be_heard(sensitivities: dict[str, float]) -> str:
 class Columns:
     """Prints rows in aligned columns. These only ever widen, so lines can come in parts."""
 
-    def __init__(self, headings: Sequence[str] = _HEADINGS) -> None:
+    def __init__(self, headings: Sequence[str]) -> None:
         self._headings = headings
         self._widths: dict[str, int] = {}
-
-    def print_changes(
-        self, changes: Sequence[Event], notes: Sequence[str], heading: str = ""
-    ) -> None:
-        pairs = zip(changes, notes, strict=True)
-        self.print([_cells(change) | {"note": note} for change, note in pairs], heading)
 
     def print(self, rows: list[dict[str, str]], heading: str = "") -> None:
         """`heading` is for a last column, `note`, which is not padded."""
@@ -143,7 +138,7 @@ def number_styles(one: float, other: float, is_a_move: bool = True) -> tuple[str
     return f".{min(places + math.floor(math.log10(largest)), 16)}e", ".2e"
 
 
-def _cells(change: Event) -> dict[str, str]:
+def change_cells(change: Event) -> dict[str, str]:
     is_a_move = KINDS[change.kind].is_move
     style, delta_style = number_styles(change.before, change.after, is_a_move)
     spread = "±" * (change.kind == "noise")  # its figures are standard deviations

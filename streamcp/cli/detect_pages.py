@@ -12,30 +12,37 @@ from streamcp.readings import NO_TIME, SECOND, Readings
 from streamcp.text import counted
 
 
+class Span:
+    """From the earliest reading to the latest."""
+
+    def __init__(self) -> None:
+        self.days = 0.0
+        self._ends: tuple[int, ...] = ()
+
+    def add(self, readings: Readings) -> None:
+        if len(times := readings.time[readings.time != NO_TIME]):
+            ends = [*self._ends, int(times.min()), int(times.max())]
+            self._ends, self.days = (min(ends), max(ends)), (max(ends) - min(ends)) / SECOND / DAY
+
+
 class PageForecast:
     """With no receivers it does nothing."""
 
-    def __init__(self, receivers: Mapping[str, ReceiverConfig]) -> None:
+    def __init__(self, receivers: Mapping[str, ReceiverConfig], span: Span) -> None:
         self._receivers = receivers
         self._problems: list[Problem] = []
-        self._ends: list[int] = []  # the earliest time of a reading, and the latest
+        self._span = span
 
     def add(self, problems: Sequence[Problem]) -> None:
         if self._receivers:
             self._problems += (replace(problem, context=None) for problem in problems)
-
-    def note_span(self, readings: Readings) -> None:
-        if self._receivers and len(times := readings.time[readings.time != NO_TIME]):
-            ends = [*self._ends, int(times.min()), int(times.max())]
-            self._ends = [min(ends), max(ends)]
 
     def print(self, file: TextIO) -> None:
         if self._receivers:
             print(*self._lines(), sep="\n", file=file)
 
     def _lines(self) -> Iterator[str]:
-        days = (self._ends[1] - self._ends[0]) / SECOND / DAY if self._ends else 0
-        if not days:
+        if not (days := self._span.days):
             yield "Pages a day cannot be counted for readings without times."
             return
         for name, receiver in self._receivers.items():

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from streamcp.cli.detect_output import Columns, number_styles
+from streamcp.cli.detect_output import Columns, number_styles, time_order
 from streamcp.cli.detect_replay import Outcome
 from streamcp.problems import Problem
 from streamcp.text import counted, printable
 
-_HEADINGS = ("stream", "kind", "start", "end", "expected", "level", "basis", "severity", "outcome")
+_FIGURES = ("expected", "level", "score")
+PROBLEM_HEADINGS = ("stream", "kind", "start", "end", *_FIGURES, "basis", "severity", "outcome")
 
 
 class ProblemTable:
@@ -15,7 +16,7 @@ class ProblemTable:
 
     def __init__(self, at_once: bool) -> None:
         self._at_once = at_once
-        self._columns = Columns(_HEADINGS)
+        self._columns = Columns(PROBLEM_HEADINGS)
         self._last_pages: dict[str, Problem] = {}
         self._closings: dict[str, Problem] = {}
         self._pages = 0
@@ -28,9 +29,7 @@ class ProblemTable:
                 self._columns.print([self._cells(self._last_pages[problem.id])])
 
     def close(self, outcome: Outcome) -> None:
-        found = sorted(
-            self._last_pages.values(), key=lambda p: ((p.time or "").rstrip("Z"), p.index, p.stream)
-        )
+        found = sorted(self._last_pages.values(), key=time_order)
         if not self._at_once:
             self._columns.print(list(map(self._cells, found)))
         if found:
@@ -43,17 +42,22 @@ class ProblemTable:
             print(f"{verdict} in {outcome.extent}.")
 
     def _cells(self, page: Problem) -> dict[str, str]:
-        closing = self._closings.get(page.id)
-        style, _ = number_styles(page.expected, page.level)
-        spread = "±" * (page.kind == "noise")
-        return {
-            "stream": printable(page.stream),
-            "kind": page.kind,
-            "start": page.time or str(page.index),
-            "end": (closing.end_time or str(closing.end_index)) if closing else "-",
-            "expected": f"{spread}{page.expected:z{style}}",
-            "level": "-" if page.kind == "silence" else f"{spread}{page.level:z{style}}",
-            "basis": page.basis,
-            "severity": page.severity,
-            "outcome": (closing and closing.outcome) or "open",
-        }
+        return problem_cells(page, self._closings.get(page.id))
+
+
+def problem_cells(page: Problem, closing: Problem | None) -> dict[str, str]:
+    """The score is that of its last message, which is the highest."""
+    style, _ = number_styles(page.expected, page.level)
+    spread, score = "±" * (page.kind == "noise"), (closing or page).score
+    return {
+        "stream": printable(page.stream),
+        "kind": page.kind,
+        "start": page.time or str(page.index),
+        "end": (closing.end_time or str(closing.end_index)) if closing else "-",
+        "expected": f"{spread}{page.expected:z{style}}",
+        "level": "-" if page.kind == "silence" else f"{spread}{page.level:z{style}}",
+        "score": f"{score:.2f}" if score < 1e4 else f"{score:.0e}",
+        "basis": page.basis,
+        "severity": page.severity,
+        "outcome": (closing and closing.outcome) or "open",
+    }

@@ -10,9 +10,17 @@ def _kinds(text: str) -> str | list[str]:
     return text if text == "all" else text.split(",")
 
 
+def _numbers(text: str) -> list[float]:
+    try:
+        return sorted({float(number) for number in text.split(",")})
+    except ValueError:
+        raise argparse.ArgumentTypeError("expected a number, or several such as 0.7,1,2") from None
+
+
 # Settings that are neither one number nor one choice.
 _SHAPES: dict[str, dict[str, Any]] = {
     "watch": {"type": _kinds, "metavar": "KIND[,KIND]"},
+    "min_score": {"type": _numbers, "metavar": "N[,N]"},
     "missing_values": {"type": float, "action": "append", "metavar": "N"},
     "valid_range": {"type": float, "nargs": 2, "metavar": ("LOW", "HIGH")},
     "hold_interval": {"metavar": "DURATION"},
@@ -35,10 +43,12 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def settings_from(args: argparse.Namespace) -> dict[str, Any]:
-    return {
+def settings_from(args: argparse.Namespace) -> list[dict[str, Any]]:
+    """One set for each value of `--min-score`."""
+    given = {
         name: value for name in Settings.model_fields if (value := getattr(args, name)) is not None
     }
+    return [given | {"min_score": score} for score in args.min_score or ()] or [given]
 
 
 def _shape_of(annotation: Any) -> dict[str, Any]:

@@ -269,6 +269,40 @@ def test_compare_lists_the_pages_gained_and_lost(detect, save):
     assert detect(PUMP, "-c", old, "--compare", old).endswith("0 gained, 0 lost.\n")
 
 
+def test_compare_lists_the_pages_for_problems(detect, save):
+    old = save("rules: [{match: temperature, ignore: true}]", "old.yaml")
+    new = save(
+        "rules: [{match: pressure, min_score: 1000}, {match: flow, severity: critical}]", "new.yaml"
+    )
+    flags = PUMP, "--problems", "--compare", old
+    _, *rows, _, summary = detect(*flags, "-c", new).splitlines()
+    verdicts = [(row.split()[0], row.split(maxsplit=10)[-1]) for row in rows]
+    assert verdicts == [("flow", "was warning"), ("pressure", "lost"), ("temperature", "gained")]
+    assert summary.endswith("1 gained, 1 lost, 1 with another severity.")
+    compared = events_in(detect(*flags, "-c", new, "--json"))
+    assert [(p["stream"], p["status"]) for p in compared if p["compared"] == "lost"] == [
+        ("pressure", "opened")
+    ]
+    assert detect(*flags, "-c", old).startswith("2 pages instead of 2 ")
+
+
+def test_compare_knows_a_problem_that_is_heard_later(detect, save):
+    rise = np.r_[np.zeros(1500), np.linspace(0, 8, 300), np.full(100, 8), np.zeros(500)]
+    values = np.r_[rise, np.full(100, 4), np.zeros(100)] + np.random.default_rng(0).normal(
+        size=2600
+    )
+    readings = save("x\n" + "\n".join(map(str, values)), "x.csv")
+    flags = readings, "--problems", "--json"
+    later = *flags, "--min-duration", "110"
+    (early, second), (late,) = (
+        [p for p in events_in(detect(*given)) if p["status"] == "opened"]
+        for given in (flags, later)
+    )
+    assert late["detected_index"] > early["detected_index"] + 10
+    compared = events_in(detect(*later, "--compare", save("defaults: {}", "old.yaml")))
+    assert [(p["compared"], p["id"]) for p in compared] == [("lost", second["id"])]
+
+
 def test_bzip2_at_any_level(detect, tmp_path):
     path = tmp_path / "pump.csv.bz2"
     path.write_bytes(bz2.compress(PUMP.read_bytes(), compresslevel=1))

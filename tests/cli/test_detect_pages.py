@@ -39,3 +39,30 @@ def test_json_stays_json_and_no_rate_is_made_up(detect):
     printed = detect("--json", is_timed=False)
     assert {line[0] for line in printed.out.splitlines()} == {"{"}
     assert "cannot be counted" in printed.err
+
+
+def test_several_scores_give_the_pages_that_each_gives_alone(detect):
+    _, *rows, _, summary = detect("--min-score", "1000,1,0.2").out.splitlines()
+    assert summary == "In 14,405 readings of 5 streams, over 2.00 days."
+    assert [row.split() for row in rows[1:]] == [["1", "5", "17.5"], ["1000", "0", "0.0"]]
+    score, pages, _ = rows[0].split()
+    assert int(pages) > 5
+    assert f" and {pages} pages in " in detect("--min-score", score).out
+
+
+def test_several_scores_get_no_rate_without_times(detect):
+    rows = detect("--min-score", "1,1000", is_timed=False).out.splitlines()[1:3]
+    assert [row.split() for row in rows] == [["1", "5", "-"], ["1000", "0", "-"]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--min-score 1,2", "need --problems"),
+        ("--min-score 1,2 --problems --json", "without --json"),
+        ("--min-score 1,2000 --problems", "min_score"),
+    ],
+)
+def test_scores_that_cannot_be_shown_are_refused(flags, cause, capsys):
+    assert main(["detect", "absent.csv", *flags.split()]) != 0
+    assert cause in capsys.readouterr().err
