@@ -4,13 +4,15 @@ Either figure alone is easy, so they count only together. Changes are added to t
 places chosen without the detector. Their unit is the stream's *spread*: the distance from the 5th
 to the 95th percentile of its readings so far. Each figure is a mean over sources.
 
-The folder, which is not part of this repository, holds `SOURCE/NAME.csv` with epoch seconds first,
-and `labels.json` with the publishers' anomaly spans as rows, by `SOURCE/NAME/COLUMN`.
+The folder, which is not part of this repository, holds `SOURCE/NAME.csv` or `.csv.gz` with epoch
+seconds first, and `labels.json` with the publishers' anomaly spans as rows, by
+`SOURCE/NAME/COLUMN`.
 """
 
 import argparse
 import copy
 import csv
+import gzip
 import json
 import zlib
 from collections import defaultdict
@@ -67,12 +69,12 @@ class Adwin:
 
 def recordings(folder):
     labels = json.loads((folder / "labels.json").read_text())
-    for path in sorted(folder.glob("*/*.csv")):
-        with path.open(newline="") as file:
+    for path in sorted(folder.glob("*/*.csv*")):
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rt", newline="") as file:
             header, *rows = csv.reader(file)
         table = np.array([[float(cell or "nan") for cell in row] for row in rows]).T.copy()
         for column, values in zip(header[1:], table[1:], strict=True):
-            name = f"{path.parent.name}/{path.stem}/{column}"
+            name = f"{path.parent.name}/{path.name.split('.csv')[0]}/{column}"
             yield LabelledStream(path.parent.name, name, table[0], values, labels.get(name, []))
 
 

@@ -82,14 +82,18 @@ def install():
     pom = POM.read_text()
     if version := os.environ.get("TEST_KAFKA_VERSION"):
         pom = re.sub(r"(kafka[\w.-]+</artifactId>\s*<version>)[^<]+", rf"\g<1>{version}", pom)
-    jars = CACHE / f"kafka-{hashlib.sha256(pom.encode()).hexdigest()[:12]}"
+    return fetch_jars("kafka", pom, "Apache Kafka with Maven (45 MB, once)")
+
+
+def fetch_jars(name, pom, title):
+    jars = CACHE / f"{name}-{hashlib.sha256(pom.encode()).hexdigest()[:12]}"
     _require("java", "Java 17 or later")
     CACHE.mkdir(parents=True, exist_ok=True)
-    with (CACHE / "kafka.lock").open("w") as lock:
+    with (CACHE / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not jars.exists():
             _require("mvn", "Maven")
-            print("Fetching Apache Kafka with Maven (45 MB, once)", file=sys.stderr)
+            print(f"Fetching {title}", file=sys.stderr)
             partial = jars.with_suffix(".partial")
             jars.with_suffix(".xml").write_text(pom)
             goal = ["dependency:copy-dependencies", f"-DoutputDirectory={partial}"]
