@@ -1,6 +1,6 @@
 """What the convex program buys a problem: the nonconvex fit, ℓ1 and a running median, compared.
 
-Each takes the place of `residual.fit` in the real engine, in a process of its own, and the rest is
+Each takes the place of `segment.fit` in the real engine, in a process of its own, and the rest is
 unchanged. Steps of known size are added to noise. With folders of recordings, the
 figures of `oncall.py` follow.
 """
@@ -18,8 +18,7 @@ import numpy as np
 from benchmarks import oncall
 from benchmarks.scenarios import autoregressive
 from streamcp.compiled import kernel
-from streamcp.detection.problems import level, residual
-from streamcp.detection.readings.window import oldest
+from streamcp.detection.problems import level, segment
 from streamcp.solver.noise import ranked
 from streamcp.solver.penalties import L1
 
@@ -32,21 +31,21 @@ NOISES = {
 }
 HEARING = ("pages a span", "step", "outage", "recovery", "no morning rise", "incidents")
 
-nonconvex, lay_out = residual.fit, residual.lay_out
+nonconvex, lay_out = segment.fit, segment.lay_out
 
 
 @kernel
-def with_l1(stream, window, work, readings):
+def with_l1(stream, window, work, pace):
     """Only this solve: the changes keep their own penalty."""
     penalty, work.params.penalty = work.params.penalty, L1
-    nonconvex(stream, window, work, readings)
+    nonconvex(stream, window, work, pace)
     work.params.penalty = penalty
 
 
 @kernel
-def running_median(stream, window, work, readings):
-    lay_out(stream, window, work, max(stream.count - 3 * readings, oldest(stream, window)))
-    stream.health.course.solved = stream.count
+def running_median(stream, window, work, pace):
+    lay_out(stream, window, work, pace)
+    work.segments, work.edges[0], work.edges[1] = 1, 0, work.n
     for k in range(work.n):
         start, stop = max(k - MEDIAN // 2, 0), min(k + MEDIAN // 2 + 1, work.n)
         for j in range(start, stop):
@@ -94,7 +93,8 @@ def main():
     for fit in FITS:
         with tempfile.TemporaryDirectory() as cache:  # the cache cannot tell the engines apart
             command = [sys.executable, "-m", "benchmarks.ablation", "--fit", fit, *args.folders]
-            output = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            apart = {} if fit == "nonconvex" else {"NUMBA_CACHE_DIR": cache}
+            output = subprocess.check_output(command, env=os.environ | apart)
         columns.append(json.loads(output))
     print("| figure | " + " | ".join(FITS) + " |\n|---|---|---|---|")
     for name in columns[0]:
