@@ -183,7 +183,7 @@ class KafkaConfig(Section):
         """`<group>.<suffix>`, mended where that is no legal name for a topic."""
         return _legal(f"{_legal(self.group, _MAX_GROUP_LENGTH)}.{suffix}", MAX_TOPIC_LENGTH)
 
-    def writes_to(self, topic: str) -> bool:
+    def writes_to(self, topic: str, polls: bool = False) -> bool:
         """Whether this is one of streamcp's own topics, which no input may take in."""
         named = (
             self.alerts_topic,
@@ -191,8 +191,7 @@ class KafkaConfig(Section):
             self.open_topic,
             self.controls_topic,
             self.paging_topic,
-            self.polled_topic,
-            self.progress_topic,
+            *(self.polled_topic, self.progress_topic) * polls,
             self.dead_letters,
             self.own_topic("undelivered"),
         )

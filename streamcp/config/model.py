@@ -37,7 +37,7 @@ class Config(Policy, Inputs):
         for position, topic in enumerate(topics):
             if topic and topic in topics[:position]:
                 raise MisfitError(f"{topic} is listed twice", "inputs", position)
-            if topic and self.kafka.writes_to(topic):
+            if topic and self.kafka.writes_to(topic, bool(self.prometheus)):
                 message = f"streamcp writes to {topic}, so it cannot be an input"
                 raise MisfitError(message, "inputs", position)
         return self
@@ -49,4 +49,5 @@ class Config(Policy, Inputs):
     def input_for(self, topic: str) -> Input | None:
         if self.prometheus and topic == self.kafka.polled_topic:
             return Input(topic=topic)
-        return None if self.kafka.writes_to(topic) else super().input_for(topic)
+        is_ours = self.kafka.writes_to(topic, bool(self.prometheus))
+        return None if is_ours else super().input_for(topic)

@@ -7,6 +7,7 @@ import pytest
 from kafka.errors import KafkaError
 from pydantic import ValidationError
 
+from streamcp.config import Config
 from streamcp.config.kafka import KafkaConfig
 from streamcp.errors import UserError
 from streamcp.kafka.client import clients
@@ -87,3 +88,8 @@ def test_a_client_that_cannot_connect_leaves_no_thread_behind():
     with pytest.raises(KafkaError):
         clients.consumer(config, bootstrap_timeout_ms=50, client_id="hopeless")
     assert not any("hopeless" in thread.name for thread in threading.enumerate())
+
+
+def test_the_name_of_the_polled_topic_is_free_for_an_input_while_nothing_is_polled():
+    config = Config(inputs=[{"topic": "streamcp.prometheus"}])
+    assert config.input_for("streamcp.prometheus") is config.inputs[0]
