@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.support.broker import CACHE
 
-FIRST, LATEST = "931c20c", "c93e19f"
+FIRST, LATEST = "931c20c", "3342e28"
 _COMPILE = "from streamcp.kafka.service import load_kernels; load_kernels()"
 _LIGHTLY = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # sooner compiled
 
