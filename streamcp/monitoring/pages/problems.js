@@ -9,6 +9,7 @@ const SEVERITY_SHAPES = {
   info: "M8 1.5a6.5 6.5 0 1 0 .01 0M8 7.5v4m0-6.6v.01",
 };
 const OUTCOMES = { recovered: "Recovered", new_normal: "New normal", gone: "Gone" };
+const SILENCES = { no_messages: "No messages", intermittent: "Readings often missing" };
 const TICK_SECONDS = [1, 5, 15, 60, 300, 900, 3600, 10800, 21600, 43200, 86400, 172800];
 const MOST_TICKS = 5;
 const FRESH_SECONDS = 120;
@@ -22,8 +23,8 @@ export const severityTag = (severity, isOver) =>
   );
 
 /** What was wrong at its latest page, and against what. */
-export function complaint({ kind, basis, expected, level, labels }) {
-  if (kind === "silence") return "No usable readings";
+export function complaint({ kind, cause, basis, expected, level, labels }) {
+  if (kind === "silence") return SILENCES[cause] ?? "No usable readings";
   if (kind === "stuck") return `Stuck at ${withUnit(amount(level), labels.unit)}`;
   const gap = level - expected;
   const scale = Math.min(...[gap, level, expected].map(Math.abs).filter(Boolean), Math.abs(gap));
