@@ -21,7 +21,7 @@ class Overview(Summary):
 OVERVIEW_ROW = np.dtype(
     [(name, np.int64) for name in ("record_time", "readings", "last_time", "last_change_time")]
     + [(name, np.float64) for name in ("last_value", "level", "noise", "sensitivity")]
-    + [(name, np.float64) for name in ("expected", "low", "high", "score")]
+    + [(name, np.float64) for name in ("fitted", "expected", "low", "high", "score")]
     + [("warming_up", bool)]
 )
 

@@ -33,7 +33,7 @@ def silence_event(
     """
     name, summary = table.names[row], table.summary(np.array([row]))
     index, time = int(summary.readings[0]), int(summary.last_time[0])
-    known = (summary.level[0], summary.last_value[0], 0)
+    known = (summary.fitted[0], summary.last_value[0], 0)
     level = next(float(value) for value in known if math.isfinite(value))
     identity = f"silence/{last_record}/{name}"
     return Event(

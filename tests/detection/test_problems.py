@@ -184,7 +184,8 @@ def test_a_calm_that_was_accepted_seldom_hides_the_next():
         y = np.r_[before, np.zeros(3000)]
         found = problems(y + rng.normal(0, 0.1, len(y)), MONDAY + 600.0 * np.arange(len(y)))
         calms = [p.detected_index for p in found if p.status == "opened" and p.level < p.expected]
-        heard.append([any(7000 < at < len(before) for at in calms), max(calms) > len(before)])
+        first, second = range(7000, len(before)), range(len(before), len(y))
+        heard.append([any(at in span for at in calms) for span in (first, second)])
     assert min(np.mean(heard, axis=0)) >= 0.8, heard
 
 

@@ -171,3 +171,67 @@ def test_a_critical_change_is_a_problem_whatever_its_score():
     y = noisy(50, 50, 50, 56)
     (opened,) = problems(y, min_score=1000, critical_change=5)
     assert (opened.severity, opened.index) == ("critical", pytest.approx(1800, abs=2))
+
+
+@pytest.mark.parametrize("y", [np.r_[noisy(10), [395] * 6], np.linspace(1, 0.5, 1003) ** 3])
+def test_the_level_in_metrics_does_not_lag_the_readings(y):
+    detector = Detector()
+    detector.update(y)
+    assert y[-5:].min() <= detector._table.summary(np.array([0])).level[0] <= y[-5:].max()
+
+
+def test_an_outage_pages_though_the_usual_day_touches_a_bound():
+    y = cycle(300, 12)
+    y[11 * 288 + 168 :] = 0.1 * noisy(10, each=120)
+    last = problems(y, every(300, y), critical_above=950)[-1]
+    assert (last.status, last.basis, round(last.level)) == ("opened", "season", 1)
+
+
+@pytest.mark.parametrize("wild", [[0], [1000, 1500, 2000], [1000, 1001, 1500, 1501, 2000, 2001]])
+def test_wild_readings_do_not_deafen_it(wild):
+    y = noisy(50, each=2600) + 20 * (np.arange(2600) >= 2500)
+    y[wild] = 65535
+    last = problems(y, every(60, y))[-1]
+    assert (last.status, last.index) == ("opened", pytest.approx(2500, abs=3))
+
+
+@seeds
+def test_the_sizes_that_a_person_sets_are_not_passed_by_noise_alone(seed):
+    y = noisy(50, 50, 50, 58, seed=seed)
+    assert problems(y, min_change=10) == problems(y, noise=20) == []
+    assert [p.severity for p in problems(y, critical_change=10)] == ["warning"]
+    assert len(problems(y, min_change=7)) == 1
+
+
+def test_min_duration_is_not_made_up_of_blips():
+    y = noisy(50, each=2200)
+    for start in (2000, 2014, 2030):
+        y[start : start + 3] += 40
+    assert problems(y, min_duration=30) == [] != problems(y)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_trouble_is_not_expected_again_a_week_later(seed):
+    y = noisy(100, each=7000, seed=seed) + 40 * np.sin(np.arange(7000) * 2 * np.pi / 288)
+    y[4000:4150] -= 50
+    assert {p.index for p in problems(y, every(300, y)) if p.index > 2000} == {4000}
+
+
+def test_the_pattern_outlasts_a_gap_of_ten_days():
+    y = cycle(300, 20)
+    times = every(300, y) + 10 * 86400 * (np.arange(len(y)) >= 2880)
+    assert [p for p in problems(y, times) if p.detected_index > 2000] == []
+
+
+def test_the_return_from_an_accepted_critical_change_is_no_page():
+    y = noisy(50, 80, 50, each=2200)
+    assert outline(problems(y, critical_change=20)) == [
+        ("level", "opened"),
+        ("level", "new_normal"),
+    ]
+
+
+def test_a_sensor_that_stays_flaky_becomes_normal():
+    y = noisy(50, each=12_000)
+    y[3000:][np.random.default_rng(0).random(9000) < 0.4] = np.nan
+    assert outline(problems(y)) == [("silence", "opened"), ("silence", "new_normal")]

@@ -32,7 +32,7 @@ def test_the_layouts_are_those_of_their_formats():
     assert digest(format3.STREAM, format3.SLOT, format3.HELD) == "5c2b42f54491"
     assert (packing.FORMAT, digest(packing.STREAM, packing.SLOT, packing.HELD)) == (
         4,
-        "b0fa572f39bd",
+        "7a337f4894ed",
     )
 
 

@@ -139,6 +139,7 @@ def test_each_problem_opens_and_closes_once_with_the_labels_that_it_had(seed):
                 "watch": "all" if random.random() < 0.8 else ["noise"],
                 "transform": "none" if random.random() < 0.9 else "angle",
                 "critical_above": 9 if random.random() < 0.7 else None,
+                "silent_after": 20 if random.random() < 0.5 else 30,
             }
             rule = {"match": "*", "labels": {"reload": str(number)}}
             problems += pipeline.reconfigure(policy(rule, defaults=defaults)).problems

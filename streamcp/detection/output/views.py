@@ -16,7 +16,7 @@ from streamcp.detection.settings import Settings
 from streamcp.detection.state.health import DAYS, SLOTS
 from streamcp.detection.state.parameters import convexity
 from streamcp.detection.state.stream import BLOCK, BLOCKS
-from streamcp.detection.thresholds import WARM_UP
+from streamcp.detection.thresholds import SHORTEST_LEVEL, WARM_UP
 from streamcp.readings import SECOND, Floats, Ints
 
 
@@ -28,7 +28,8 @@ class Summary:
     last_time: Ints
     last_value: Floats
     last_change_time: Ints
-    level: Floats
+    fitted: Floats  # the level at the last solve
+    level: Floats  # the same, but within the latest readings, which it may lag
     noise: Floats
     sensitivity: Floats  # about the smallest lasting step that would alert
     warming_up: NDArray[np.bool_]
@@ -66,7 +67,9 @@ def summarise(streams: Any, windows: Any, rows: Ints, settings: Settings) -> Sum
     count, level = streams["count"][rows], streams["level"][rows]
     readings = streams["intake"]["index"][rows]
     known = count - streams["start"][rows]
-    newest = windows[rows, (count - 1) % windows.shape[1]]
+    back = np.minimum(np.arange(SHORTEST_LEVEL), np.maximum(known - 1, 0)[:, None])
+    latest = windows[rows[:, None], (count[:, None] - 1 - back) % windows.shape[1]]
+    newest, values = latest[:, 0], latest["value"] + latest["spike"]
     band = band_at(streams, rows, _indices_of(readings, newest), newest["time"] / SECOND, settings)
     score = streams["health"]["score"]
     band[:, score["seen"][rows] == 0] = np.nan
@@ -78,9 +81,10 @@ def summarise(streams: Any, windows: Any, rows: Ints, settings: Settings) -> Sum
         score=np.where(score["weights"][rows, 0, 0] > 0, highest.clip(max=LARGEST), np.nan),
         readings=readings,
         last_time=streams["intake"]["time"][rows],
-        last_value=np.where(known > 0, shown(newest["value"] + newest["spike"], settings), np.nan),
+        last_value=np.where(known > 0, shown(values[:, 0], settings), np.nan),
         last_change_time=streams["move"]["last_time"][rows],
-        level=shown(level, settings),
+        fitted=shown(level, settings),
+        level=shown(level.clip(values.min(axis=1), values.max(axis=1)), settings),
         noise=np.where(np.isnan(level), np.nan, streams["noise"]["scale"][rows]),
         sensitivity=np.where(known < WARM_UP, np.nan, streams["sensitivity"][rows]),
         warming_up=known < WARM_UP,

@@ -40,19 +40,28 @@ HABIT_CODE = 16  # times the root of a score, which then fits in a byte
 
 @kernel
 def _median(calendar: Calendar, slot: int, apart: int, days: int, left_out: int) -> float:
-    """Of this slot on so many earlier days. Within a departure, of days before that."""
+    """Of this slot on so many earlier days with readings. Within a departure, from before that."""
     first, is_frozen = apart, calendar.frozen[0] < slot <= calendar.frozen[1]
     first += (slot - calendar.frozen[0]) // (SLOTS * apart) * apart if is_frozen else 0
     a = b = c = d = -math.inf  # the four largest
-    count = 0
-    for back in range(first, min(first + days * apart, DAYS), apart):
+    count = troubled = 0
+    usual = math.nan
+    for back in range(first, DAYS, apart):
         day = calendar.days[(slot // SLOTS + 1 - back) % DAYS]
         code = int(day.slots[slot % SLOTS])
-        if day.number == slot // SLOTS + 1 - back and code != UNKNOWN and not code & left_out:
+        if day.number != slot // SLOTS + 1 - back:
+            continue
+        if code != UNKNOWN and not code & left_out:
             value, count = day.origin + decode(code & ~TROUBLED), count + 1
+            troubled, usual = troubled + (code & TROUBLED), usual if code & TROUBLED else value
             d, c = max(d, min(c, value)), max(c, min(b, value))
             b, a = max(b, min(a, value)), max(a, value)
-    return (a, b, c, d)[(count - 1) // 2] / 2 + (a, b, c, d)[count // 2] / 2 if count else math.nan
+        days -= 1
+        if days == 0:
+            break
+    if count == 0 or (count == 2 and troubled == 1):  # the median of two would be half trouble
+        return usual
+    return (a, b, c, d)[(count - 1) // 2] / 2 + (a, b, c, d)[count // 2] / 2
 
 
 @kernel

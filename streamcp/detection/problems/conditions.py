@@ -6,6 +6,7 @@ from streamcp.compiled import kernel
 from streamcp.detection.problems import limits
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.departure import LONGEST_CALM, accept, has_held
+from streamcp.detection.problems.expectation import pace_of
 from streamcp.detection.problems.messages import close, draft, page
 from streamcp.detection.problems.score import dropout_score, restart_means
 from streamcp.detection.quality.loudness import READINGS, as_scale
@@ -144,9 +145,21 @@ def follow_silence(stream: Stream, window: Window, work: Workspace) -> None:
         _page_silence(stream, window, work, INTERMITTENT, dropouts)
     elif problem.is_open:
         problem.score = max(problem.score, dropouts, score * is_silent)
-        if not (gap.is_silent or gap.length or dropouts >= th.HYSTERESIS * params.min_score):
-            problem.level = raw(slot_at(window, stream.count - 1))
-            close(stream, window, work, SILENCE_PROBLEM, RECOVERED, stream.count - 1)
+        pace, is_over = (
+            pace_of(stream, params.hold_interval),
+            dropouts < th.HYSTERESIS * params.min_score,
+        )
+        is_held = has_held(
+            stream, (stream.count - problem.paged) * pace, problem.paged, pace, params
+        )
+        if (is_over or is_held) and not (gap.is_silent or gap.length):
+            problem.level, outcome = (
+                raw(slot_at(window, stream.count - 1)),
+                RECOVERED if is_over else NEW_NORMAL,
+            )
+            close(stream, window, work, SILENCE_PROBLEM, outcome, stream.count - 1)
+            if not is_over:
+                limits.accept_dropouts(stream.health.score)
 
 
 @kernel

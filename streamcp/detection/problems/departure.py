@@ -1,4 +1,4 @@
-"""The state of the level, which follows the present score. It knows nothing of pages.
+"""The state of the level, which follows the present score.
 
        score ≥ min_score           the running mean comes part of the way back
 USUAL ───────────────────→ AWAY ─────────────────────────────────────────────→ RETURNING
@@ -20,6 +20,7 @@ from streamcp.detection.quality.stuck import is_frozen
 from streamcp.detection.state.health import (
     AWAY,
     MEAN_OF,
+    MEANS,
     NEW_NORMAL,
     NOISE_PROBLEM,
     RECOVERED,
@@ -69,6 +70,15 @@ def distance_now(stream: Stream, pace: float) -> float:
     return distance_by(stream, int(pace < HALF_HOUR))
 
 
+@inline_kernel
+def least_distance(stream: Stream) -> float:
+    """How far it surely is, for the sizes that a person sets."""
+    noise, surest = min(stream.noise.settled, stream.health.baseline.error), 0.0
+    for k in range(MEANS):
+        surest = max(surest, distance_by(stream, k) - 3 * noise * limits.SHRINK[k])
+    return surest
+
+
 @kernel
 def _note_distance(stream: Stream, mean: int, usual: float) -> None:
     departure = stream.health.departure
@@ -86,7 +96,6 @@ def follow(stream: Stream, reading: Reading, params: Parameters) -> int:
     if stream.count - departure.paged_at < _pause(reading.pace):
         reached = min(max(distance_by(stream, 0), distance_by(stream, 1)), departure.foreseen)
         departure.paged_distance = max(departure.paged_distance, reached)
-
     if (
         has_turned(stream, reading.pace)
         and strongest(stream.health, -departure.sign)[1] >= params.min_score
@@ -104,6 +113,7 @@ def follow(stream: Stream, reading: Reading, params: Parameters) -> int:
     elif distance * days.weight < th.HYSTERESIS * would_be or would_be <= 0:
         departure.phase, departure.calm, departure.would_show = RETURNING, 0, 0.0
         departure.was = max(departure.sign * (departure.shift - departure.offset), 0.0) or math.inf
+        departure.steady = stream.count
         restart_means(score, departure.offset)
     return _settle(stream, reading, params)
 
@@ -115,7 +125,7 @@ def _has_recovered(stream: Stream, reading: Reading, would_be: float, params: Pa
     mark *= loudness(stream.health) if stream.health.problems[NOISE_PROBLEM].is_open else 1.0
     test, found = strongest(stream.health, departure.sign) if score.level >= mark else (0, 0.0)
     if found >= mark:
-        departure.lull = max(departure.lull, departure.calm)
+        departure.lull, departure.steady = max(departure.lull, departure.calm), stream.count
         _note_distance(stream, MEAN_OF[test], reading.usual)
         return False
     if is_frozen(stream):

@@ -6,7 +6,7 @@ from streamcp.detection.changes.promises import severity_of_size
 from streamcp.detection.problems import departure as departures
 from streamcp.detection.problems import thresholds as th
 from streamcp.detection.problems.departure import ONGOING, distance_now
-from streamcp.detection.problems.expectation import is_seasonal
+from streamcp.detection.problems.expectation import BAND, is_seasonal
 from streamcp.detection.problems.messages import close, draft, page
 from streamcp.detection.problems.score import loudness, mean_before, strongest
 from streamcp.detection.problems.segment import (
@@ -16,7 +16,7 @@ from streamcp.detection.problems.segment import (
     residual_before,
     since_beyond,
 )
-from streamcp.detection.readings.window import index_at, oldest, slot_at
+from streamcp.detection.readings.window import index_at, oldest, raw, slot_at
 from streamcp.detection.state.health import (
     AWAY,
     BEND,
@@ -34,7 +34,8 @@ from streamcp.detection.state.health import (
     Reading,
 )
 from streamcp.detection.state.stream import Change, Stream, Window
-from streamcp.detection.state.workspace import CRITICAL, WARNING, Parameters, Workspace
+from streamcp.detection.state.workspace import ANGLE, CRITICAL, WARNING, Parameters, Workspace
+from streamcp.detection.thresholds import FIRST_READINGS
 from streamcp.readings import NO_TIME, SECOND
 
 
@@ -79,9 +80,12 @@ def _weigh_score(stream: Stream, window: Window, work: Workspace, reading: Readi
     onset = since_beyond(work, sign, (before + residual) / 2, work.first)
     if test >= BEND:
         offset = sign * min(sign * residual_before(work, onset), sign * before)
+        offset = sign * max(sign * offset, -BAND * health.baseline.error / health.calendar.weight)
+        if sign * (score.means[mean] - offset) < sign * (score.means[mean] - before) / 2:
+            return  # it has mostly just come back to the band
     elif onset == work.first:  # it began before what the fit can see
         onset = min(onset, stream.count - int(HORIZONS[mean]))
-    onset = max(onset, stream.start, health.departure.ended - health.departure.calm - 1)
+    onset = max(onset, stream.start, health.departure.steady - 1)
     _depart(stream, work, (sign, mean, onset), offset, reading.pace)
 
 
@@ -91,7 +95,7 @@ def keep_promise(
 ) -> None:
     """A `critical_change` is a departure from the level before it, whatever its score."""
     health, sign = stream.health, 1 if change.after > change.before else -1
-    if health.departure.phase == USUAL:
+    if health.departure.phase == USUAL and health.accepted < stream.move.place:  # not a return
         health.score.means[1] = health.score.means[2] = change.after - health.usual
         onset = max(stream.move.place, stream.start)
         _depart(stream, work, (sign, 2, onset), change.before - health.usual, pace)
@@ -111,13 +115,13 @@ def _depart(
         bounds.past_bound(WARNING, -sign, health.usual, work.params),
         bounds.past_bound(CRITICAL, -sign, health.usual, work.params),
     )
-    if past > 0:  # what was learned past a bound is no guide
+    if past > health.baseline.spread and not is_seasonal(stream):  # all it has known is a breach
         departures.accept(stream, residual, pace, True)
     elif sign * (residual - offset) > 0 and not departures.is_return(
         stream, sign, residual, offset, pace
     ):
         departures.begin(stream, sign, mean, offset, health.usual)
-        health.departure.onset = onset
+        health.departure.onset = health.departure.steady = onset
 
 
 @kernel
@@ -125,8 +129,9 @@ def _page_departure(stream: Stream, window: Window, work: Workspace, pace: float
     health, departure = stream.health, stream.health.departure
     problem, distance = health.problems[LEVEL_PROBLEM], distance_now(stream, pace)
     distance = distance if departure.is_paged else max(distance, departure.distance)
-    severity = max(severity_of_size(distance, work.params), departure.severity)
-    if not (departure.is_paged or _is_wanted(stream, distance, work.params)):
+    size = departures.least_distance(stream)
+    severity = max(severity_of_size(size, work.params), departure.severity)
+    if not (departure.is_paged or _is_wanted(stream, size, work.params)):
         return
     if not problem.is_open:
         _draft(stream, window, departure.onset, departure.sign, pace)
@@ -140,7 +145,6 @@ def _page_departure(stream: Stream, window: Window, work: Workspace, pace: float
     departure.is_paged = True
     departures.note_page(stream, max(distance, departures.distance_by(stream, 0) * problem.is_open))
     _describe(stream, window, work, pace, 0 if problem.is_open else departure.mean)
-    severity = max(severity, severity_of_size(abs(problem.level - problem.expected), work.params))
     page(stream, window, work, LEVEL_PROBLEM, severity, health.score.level)
 
 
@@ -150,8 +154,11 @@ def _is_wanted(stream: Stream, distance: float, params: Parameters) -> bool:
     least = max(params.min_change, params.min_relative_change * abs(stream.health.usual))
     is_large = params.watches_level and distance >= least
     is_critical = departure.severity == CRITICAL or distance >= params.critical_change
-    has_lasted = stream.count - departure.onset >= params.min_duration
-    return (is_large or is_critical) and has_lasted and params.direction != -departure.sign
+    if not (is_large or is_critical):
+        departure.steady = stream.count
+        return False
+    has_lasted = stream.count - departure.steady >= params.min_duration
+    return has_lasted and params.direction != -departure.sign
 
 
 @kernel
@@ -193,6 +200,12 @@ def _describe(stream: Stream, window: Window, work: Workspace, pace: float, mean
         residual = last_segment(work, health.departure.sign, offset, health.score.means[mean])
     problem.basis = SEASON if is_seasonal(stream) else RECENT
     problem.expected, problem.level = health.usual + offset, health.usual + residual
+    if work.params.transform != ANGLE:  # an old residual on a steep expectation may be no reading
+        low = high = raw(slot_at(window, stream.count - 1))
+        for place in range(max(stream.count - FIRST_READINGS, stream.start), stream.count):
+            value = raw(slot_at(window, place))
+            low, high = min(low, value), max(high, value)
+        problem.level = min(max(problem.level, low), high)
 
 
 @kernel
@@ -213,7 +226,7 @@ def _close(stream: Stream, window: Window, work: Workspace, outcome: int, pace: 
     end = stream.count - 1
     if outcome == RECOVERED and departure.is_paged:
         mark = departure.offset + problem.sign * departure.distance / 3
-        earliest = stream.count - departure.calm - 3 * int(HORIZONS[departure.mean])
+        earliest = departure.steady - 3 * int(HORIZONS[departure.mean])
         end = since_beyond(work, -problem.sign, mark, earliest)
     elif outcome == RECOVERED:
         end = max(stream.count - bounds.readings_inside(stream), work.first)

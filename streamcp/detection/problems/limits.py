@@ -47,6 +47,7 @@ def add_block(stream: Stream, readings: int, pace: float, params: Parameters) ->
     score.seen += readings
     if score.departures > LEAST_LIMIT:
         score.departures *= max(1 - readings * fading / th.LONGER, 0.0)
+    score.lowest *= 1 - min(readings * fading, 1.0) if score.lowest < -LEAST_LIMIT else 0.0
     is_noisy, is_silent = problems[NOISE_PROBLEM].is_open, problems[SILENCE_PROBLEM].is_open
     for test in range(TESTS):
         if (test == ROUGHNESS and is_noisy) or (test == DROPOUTS and is_silent):
@@ -96,24 +97,32 @@ def _renew(stream: Stream, pace: float, params: Parameters) -> None:
     youth = 1 + min(th.YOUNG_SECONDS / (seen * pace), 2.0) + FIRST_READINGS / seen
     for test in range(TESTS):
         for side in range(2):
-            limit = caution * (youth + HORIZONS[test] / seen) * _limit(stream, test, side)
+            limit = caution * (youth + HORIZONS[test] / seen) * _limit(stream, test, side, params)
             score.weights[test, side] = 1 / max(limit, LEAST_LIMIT)
 
 
 @inline_kernel
-def _limit(stream: Stream, test: int, side: int) -> float:
-    score, baseline, digit = stream.health.score, stream.health.baseline, stream.noise.resolution
+def _limit(stream: Stream, test: int, side: int, params: Parameters) -> float:
+    score, baseline = stream.health.score, stream.health.baseline
+    digit = max(stream.noise.resolution, params.threshold * params.noise)
     if test == DROPOUTS:
         return float(2 * score.largest[test, side, 1] + th.LEAST_DROPOUTS)
     typical, per_error = score.typical[test], SHRINK[test]
     third = score.largest[test, side, 2]
     rare = min(max(third, typical), th.RARE * typical)
-    wander = baseline.spread * th.YOUNG_CROSSINGS / (1 + baseline.crossings)
+    recurring = min(third, th.RARE**3 * typical)
+    wander = baseline.spread * th.YOUNG_CROSSINGS / (1 + baseline.crossings) * (params.noise == 0)
     if test < BEND:
         least = per_error * max(baseline.error, digit) + th.LEAST_SPREAD * baseline.spread + wander
-        return float(max(MARGINS[test] * (3 * rare + typical) / 4 + least, third))
+        return float(max(MARGINS[test] * (3 * rare + typical) / 4 + least, recurring))
     least = per_error * digit + wander / 2 * (test != ROUGHNESS)
-    return float(max(MARGINS[test] * math.sqrt(rare * typical) + least, third))
+    return float(max(MARGINS[test] * math.sqrt(rare * typical) + least, recurring))
+
+
+@kernel
+def accept_dropouts(score: Score) -> None:
+    score.largest[DROPOUTS, 1, 0] = score.largest[DROPOUTS, 1, 1] = score.peaks[DROPOUTS, 1]
+    score.weights[DROPOUTS, 1], score.due = 0.0, 0
 
 
 @kernel

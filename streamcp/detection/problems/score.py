@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-100  # a mean that decays much further would be slow to compute 
 def without_outlier(score: Score, residual: float, pace: float) -> float:
     """A reading counts only as far as others lately went: three others, or one if it is slow.
 
-    Half of what is cut off still enters the peaks, since a stream with spikes has pairs of them.
+    A stream with spikes has pairs of them, so half of the rest enters the peaks, up to the limit.
     """
     away = narrowed(residual) - score.means[2]
     size = abs(away)
@@ -41,7 +41,8 @@ def without_outlier(score: Score, residual: float, pace: float) -> float:
         earlier = score.outliers[k]
         score.outliers[k], size = max(size, earlier * (1 - RATES[3])), min(size, earlier)
     for test in range(ROUGHNESS if size < abs(away) else 0):
-        _note(score, test, math.copysign(abs(away) - size, away) * RATES[test] / 2)
+        weight, cut = score.weights[test, int(away > 0)], (abs(away) - size) * RATES[test] / 2
+        _note(score, test, math.copysign(min(cut, 1 / weight) if weight else 0.0, away))
     return float(score.means[2] + math.copysign(size, away))
 
 

@@ -18,7 +18,7 @@ from streamcp.detection.problems.level import close_level, follow_level, keep_pr
 from streamcp.detection.problems.messages import cite_changes, close
 from streamcp.detection.quality.loudness import READINGS
 from streamcp.detection.quality.stuck import is_frozen
-from streamcp.detection.readings.window import slot_at
+from streamcp.detection.readings.window import raw, slot_at
 from streamcp.detection.state.health import (
     LEVEL_PROBLEM,
     NEW_NORMAL,
@@ -42,8 +42,8 @@ def watch_health(
     """After each usable reading. The notices from `first_notice` on came of it."""
     health, days, problems = stream.health, stream.health.calendar, stream.health.problems
     pace = pace_of(stream, work.params.hold_interval)
-    if health.baseline.blocks + health.baseline.count == 0 == health.accepted:
-        _start(stream, value)
+    if health.baseline.blocks == 0 == health.accepted:
+        _start(stream, window)
     usual = health.usual = usual_now(stream, time, pace)
     residual = score.without_outlier(health.score, residual_of(value, usual, work.params), pace)
     score.update(health, residual, stream.count % READINGS == 0)
@@ -68,9 +68,17 @@ def watch_health(
 
 
 @kernel
-def _start(stream: Stream, value: float) -> None:
-    baseline.restart(stream.health.baseline, value, stream.count)
-    score.restart_means(stream.health.score, 0.0)
+def _start(stream: Stream, window: Window) -> None:
+    """From the median of three readings, since a first one may be wild."""
+    health, known = stream.health, stream.count - stream.start
+    if known <= 3 or health.baseline.count == 0:
+        a = raw(slot_at(window, stream.count - 1))
+        b = raw(slot_at(window, stream.count - 2)) if known >= 3 else a
+        c = raw(slot_at(window, stream.count - 3)) if known >= 3 else a
+        baseline.restart(health.baseline, max(min(a, b), min(max(a, b), c)), stream.count)
+        health.baseline.count = known - 1 if known <= 3 else 0
+        score.restart_means(health.score, 0.0)
+        health.calendar.total, health.calendar.misses, health.calendar.count = 0.0, 0.0, 0
 
 
 @inline_kernel

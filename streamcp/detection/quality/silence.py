@@ -24,6 +24,7 @@ def watch_deadline(stream: Stream, window: Window, time: int, is_missing: bool, 
     """For a reading that has its index, but is in neither the window nor the gap yet."""
     gap, intake, heard = stream.gap, stream.intake, _last_usable(stream, window)
     index = intake.index - 1 - gap.length
+    heard = time if heard == NO_TIME and stream.count == stream.start else heard
     if NO_TIME in (time, heard):
         if is_missing and (gap.length + 1) * th.UNTIMED_PACE * SECOND >= limit:
             begin_silence(gap, MISSING_READINGS, index, gap.since if gap.length else time)

@@ -142,6 +142,7 @@ class Departure:
     was_accepted: bool
     onset: int  # positions
     began: int
+    steady: int  # since which it has been in this phase, and large enough
     ended: int
     offset: float  # from the usual value to the level just before a sudden move
     distance: float  # from what was expected when it last showed, and that over the slot's scale

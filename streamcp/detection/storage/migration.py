@@ -11,16 +11,19 @@ from streamcp.detection import thresholds as th
 from streamcp.detection.problems.calendar import SLOT
 from streamcp.detection.problems.codes import LARGEST
 from streamcp.detection.problems.departure import FOR_EVER
+from streamcp.detection.quality.loudness import ROOT_PER_SCALE
 from streamcp.detection.settings import Settings
 from streamcp.detection.state.health import (
     AWAY,
     DAILY,
     DAYS,
+    DROPOUTS,
     FLAT,
     LEVEL_PROBLEM,
     MEANS,
     MISSING_READINGS,
     NO_MESSAGES,
+    NOISE_PROBLEM,
     ROUGHNESS,
     SILENCE_PROBLEM,
     YESTERDAY,
@@ -68,6 +71,8 @@ def from_format_3(old: Any, new: Any) -> None:
     new["health"]["problems"][SILENCE_PROBLEM]["cause"] = gap["cause"]
     if old["health"]["baseline"]["ticks"]:
         _carry_expectation(old, new["health"])
+    if old["health"]["baseline"]["ticks"] > 8:
+        _guess_peaks(old, new["health"])
 
 
 def _carry_problems(old: Any, health: Any) -> None:
@@ -94,37 +99,40 @@ def _carry_problems(old: Any, health: Any) -> None:
 
 
 def _carry_expectation(old: Any, health: Any) -> None:
-    """Format 3 had no peaks of these tests. Generous ones stand in, and soon fade."""
-    line, days, noise = (
-        old["health"]["baseline"],
-        old["health"]["calendar"],
-        old["noise"]["settled"],
-    )
-    baseline, calendar, score = health["baseline"], health["calendar"], health["score"]
+    line, days = old["health"]["baseline"], old["health"]["calendar"]
+    baseline, calendar, noise = health["baseline"], health["calendar"], old["noise"]["settled"]
     copy_by_name(line, baseline)
     baseline["covariance"] *= min(line["deviation"], LARGEST)
-    baseline["spread"] = min(np.hypot(line["deviation"], noise), LARGEST)
-    seasonal_error = min(np.hypot(days["error"], noise), baseline["spread"])
-    baseline["error"] = seasonal_error if days["has_pattern"] else baseline["spread"]
+    baseline["error"] = baseline["spread"] = min(np.hypot(line["deviation"], noise), LARGEST)
     baseline["blocks"], baseline["reach"] = line["ticks"], 3 * np.sqrt(line["variance"])
-    baseline["roughness"] = score["roughness"] = min(old["loudness"]["usual"], LARGEST)
     health["usual"] = line["level"]
-    score["seen"] = min(old["count"] - old["start"], 256)
-    score["typical"][:MEANS], score["typical"][MEANS:ROUGHNESS] = (
-        2 * baseline["error"],
-        2 * min(noise, LARGEST),
-    )
-    score["typical"][ROUGHNESS] = min(2 * score["roughness"] ** 2, LARGEST)
-    score["largest"] = 1.5 * score["typical"][:, None, None]
-    score["weights"][:MEANS] = 1 / max(4 * baseline["error"], 1 / LARGEST)
     for day in days["days"][days["days"]["number"] > max(days["today"] - DAYS, 0)]:
         calendar["days"][day["number"] % DAYS] = day
-    calendar["lately"][:FLAT], calendar["lasting"][:FLAT] = days["lately"], days["lasting"]
-    calendar["lately"][FLAT] = calendar["lasting"][FLAT] = max(days["amplitude"], days["error"])
-    calendar["known"] = days["known"]
-    if days["has_pattern"]:
+    if days["has_pattern"] and not line["slope"]:  # its forecasts were corrected for a trend
+        calendar["lately"][:FLAT], calendar["lasting"][:FLAT] = days["lately"], days["lasting"]
+        calendar["lately"][FLAT] = calendar["lasting"][FLAT] = days["amplitude"]
+        calendar["known"], calendar["knots"] = days["known"], line["level"]
         calendar["chosen"] = days["chosen"] if days["chosen"] <= YESTERDAY else DAILY
-        calendar["knots"] = line["level"]  # until the next reading: it has been seasonal
+        baseline["error"] = min(np.hypot(days["error"], noise), baseline["spread"])
+
+
+def _guess_peaks(old: Any, health: Any) -> None:
+    """Format 3 had no peaks of these tests. Generous ones stand in, and soon fade."""
+    score, error, noisy = (
+        health["score"],
+        health["baseline"]["error"],
+        health["problems"][NOISE_PROBLEM],
+    )
+    score["roughness"] = roughness = min(old["loudness"]["usual"], np.sqrt(LARGEST))
+    if noisy["is_open"]:
+        roughness = min(ROOT_PER_SCALE * np.sqrt(noisy["expected"]), roughness)
+    health["baseline"]["roughness"], score["seen"] = roughness, 256
+    score["typical"][:ROUGHNESS] = 2 * min(old["noise"]["settled"], LARGEST)
+    score["typical"][:MEANS], score["typical"][DROPOUTS] = 2 * error, 0.2
+    score["largest"] = 1.5 * score["typical"][:, None, None]
+    score["typical"][ROUGHNESS] = roughness**2
+    score["weights"][:MEANS] = 1 / max(4 * error, 1 / LARGEST)
+    score["weights"][ROUGHNESS] = 1 / max(2 * roughness**2, 1 / LARGEST)
 
 
 def from_format_2(old: Any, new: Any) -> None:

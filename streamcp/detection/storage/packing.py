@@ -133,8 +133,10 @@ def _ring(slots: Bytes, count: int, window: int) -> Bytes:
 def _forget_levels(stream: Any) -> None:
     """Levels in other units are of no use. The clock stays, and open changes close at once."""
     kept = ("count", "intake", "alerts", "move", "marks", "quality", "gap")
+    keys = stream["health"]["problems"]["key"].copy()  # or an id could come twice
     for name in set(stream.dtype.names) - set(kept):
         stream[name] = FRESH[0][name]
+    stream["health"]["problems"]["key"] = keys
     move, count = stream["move"], stream["count"]
     stream["cleared"] = stream["contrasts"]["since"] = stream["contrasts"]["floor"] = count
     stream["envelope"]["born"] = count
