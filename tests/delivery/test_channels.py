@@ -246,7 +246,12 @@ def test_a_group_names_the_worst_first_and_its_labels_stay_text(paged, served):
         "All have `site=&lt;!channel&gt; [2J `",
     )
     paged(*racks("closed", labels=labels))
-    assert served[0].alerts() == []
+    real, duty, genie, slack = served
+    assert real.alerts() == []
+    # A busy Alertmanager may notify while it takes in the ends, and again after the last.
+    eventually(lambda: duty[-1].json["event_action"] == "resolve")
+    eventually(lambda: "message" not in genie[-1].json)
+    eventually(lambda: slack[-1].json["attachments"][0]["title"].startswith("[closed]"))
 
 
 def test_a_problem_is_one_alert_and_pages_each_time_it_worsens(paged, served):

@@ -23,7 +23,7 @@ def test_each_message_is_a_cloud_event_keyed_by_its_stream_and_is_counted(harnes
     assert [event.get_type() for event in events] == [f"streamcp.problem.{s}" for s in WHOLE]
     assert len({event.get_id() for event in events}) == 3
     assert {record.key for record in records} == {b"tank"}
-    assert json.loads(records[0].value)["changes"][0] == harness.events()["tank"][0]["id"]
+    assert json.loads(records[-1].value)["changes"][0] == harness.events()["tank"][0]["id"]
     assert [worker.metric("streamcp_problems_total", status=s) for s in WHOLE] == [1, 1, 1]
 
 
