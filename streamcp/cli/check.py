@@ -70,7 +70,7 @@ def _try_queries(config: "Config") -> None:
         try:
             streams = Query(server, name, Place.at_start(0), config.policy).census()
             if not streams:
-                raise UserError("it has had no series in the last day")
+                raise UserError("it has no series now or in a sample of the last day")
         except UserError as error:
             print(printable(f"Problem: query {name}: {error}."))
             failed.append(f"query {name}")

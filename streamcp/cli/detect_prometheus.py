@@ -34,7 +34,9 @@ def read_queries(
                 yield piece.readings()
             summary.used["step"] = max(summary.used["step"], steps)
             if not steps:
-                summary.unread.append(f"query {quoted(name)} has had no series in the last day")
+                summary.unread.append(
+                    f"query {quoted(name)} has no series now or in a sample of the last day"
+                )
 
     def batches() -> Iterator[ReplayBatch]:
         for readings in filter(len, selection.keep(filter(len, read()), streams)):
