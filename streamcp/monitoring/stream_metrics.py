@@ -16,6 +16,7 @@ from streamcp.events import Severity
 from streamcp.kinds import Watched
 from streamcp.monitoring.arrivals import Arrivals
 from streamcp.pipeline import Overview, Pipeline
+from streamcp.pipeline.grouping import badness
 from streamcp.pipeline.snapshot import LastPage
 from streamcp.readings import NO_TIME, SECOND
 
@@ -69,9 +70,8 @@ class StreamCollector(Collector):
 
         # Streams keep their series, so that a flood of new names causes no churn.
         pages = {n: p for each in pipelines.values() for n, p in each.last_pages().items()}
-        troubled = sorted(
-            wanted & pages.keys(), key=lambda n: (_badness(pages[n]), n), reverse=True
-        )
+        worst = {name: max(map(badness, pages[name].values())) for name in wanted & pages.keys()}
+        troubled = sorted(worst, key=lambda name: (worst[name], name), reverse=True)
         kept = [*dict.fromkeys(troubled + [name for name in self._shown if name in wanted])]
         room = max(self._config.max_streams - len(kept), 0)
         self._shown = kept[: self._config.max_streams] + heapq.nsmallest(
@@ -90,10 +90,6 @@ class StreamCollector(Collector):
         }
         yield from _per_stream(keys, series, [p.overview([*series]) for p in pipelines.values()])
         yield from _per_problem(keys, series, pages)
-
-
-def _badness(pages: _Pages) -> tuple[int, float]:
-    return max((get_args(Severity).index(page.severity), page.score) for page in pages.values())
 
 
 def _per_problem(

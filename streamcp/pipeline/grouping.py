@@ -10,13 +10,14 @@ from msgspec import Struct
 from streamcp.events import Severity
 from streamcp.kinds import Watched
 from streamcp.pipeline.comparing import epoch_seconds
+from streamcp.pipeline.snapshot import LastPage
 from streamcp.problems import Problem
 
 _TOGETHER_SECONDS, _TOGETHER_READINGS = 30, 3
 _RANKS = {severity: rank for rank, severity in enumerate(get_args(Severity))}
 
 
-def badness(problem: Problem) -> tuple[int, float]:
+def badness(problem: Problem | LastPage) -> tuple[int, float]:
     """A sorting key: by severity, then by score."""
     return _RANKS[problem.severity], problem.score
 
