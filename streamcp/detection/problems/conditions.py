@@ -145,21 +145,24 @@ def follow_silence(stream: Stream, window: Window, work: Workspace) -> None:
         _page_silence(stream, window, work, INTERMITTENT, dropouts)
     elif problem.is_open:
         problem.score = max(problem.score, dropouts, score * is_silent)
-        pace, is_over = (
-            pace_of(stream, params.hold_interval),
-            dropouts < th.HYSTERESIS * params.min_score,
-        )
-        is_held = has_held(
-            stream, (stream.count - problem.paged) * pace, problem.paged, pace, params
-        )
-        if (is_over or is_held) and not (gap.is_silent or gap.length):
-            problem.level, outcome = (
-                raw(slot_at(window, stream.count - 1)),
-                RECOVERED if is_over else NEW_NORMAL,
-            )
-            close(stream, window, work, SILENCE_PROBLEM, outcome, stream.count - 1)
-            if not is_over:
-                limits.accept_dropouts(stream.health.score)
+        if not (gap.is_silent or gap.length):
+            _close_silence_if_due(stream, window, work, dropouts)
+
+
+@kernel
+def _close_silence_if_due(stream: Stream, window: Window, work: Workspace, dropouts: float) -> None:
+    """Readings are coming. Dropouts that have gone on for long enough are the new normal."""
+    problem, params = stream.health.problems[SILENCE_PROBLEM], work.params
+    pace = pace_of(stream, params.hold_interval)
+    if dropouts < th.HYSTERESIS * params.min_score:
+        outcome = RECOVERED
+    elif has_held(stream, (stream.count - problem.paged) * pace, problem.paged, pace, params):
+        outcome = NEW_NORMAL
+        limits.accept_dropouts(stream.health.score)
+    else:
+        return
+    problem.level = raw(slot_at(window, stream.count - 1))
+    close(stream, window, work, SILENCE_PROBLEM, outcome, stream.count - 1)
 
 
 @kernel
